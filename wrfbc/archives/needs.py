@@ -25,7 +25,7 @@ def fetch_for(work: Work, dry_run: bool) -> Iterator[tuple[Outcome, Path]]:
     plan = None
     with ExitStack() as stack:
         with advising_keys(out="cmip6 in &wrfbc"):
-            unfinished = [each for each in work.baselines if not is_finished(each)]
+            unfinished = [each for each in work.baselines if not is_finished(each, study)]
             due = _periods(unfinished, work.cases, work.year)
             if due:
                 whole = _periods(_model_baselines(study), study.cases, None)

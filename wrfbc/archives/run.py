@@ -70,7 +70,8 @@ def run_study(
 
 def _require_downloaded(work: Work) -> None:
     inputs = [each.inputs for each in work.cases if each.experiment]
-    inputs += [each.inputs for each in work.baselines if (each.experiment or each.is_era5) and not is_finished(each)]
+    fetched = [each for each in work.baselines if each.experiment or each.is_era5]
+    inputs += [each.inputs for each in fetched if not is_finished(each, work.study)]
     for folder, *_ in inputs:
         if not Path(folder).exists():
             raise WrfbcError(

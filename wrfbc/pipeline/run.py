@@ -13,11 +13,12 @@ from wrfbc.correction.climatology import load_climatology, read_climatology
 from wrfbc.correction.compatibility import require_months, require_rh_phase
 from wrfbc.pipeline.advice import advising_keys, as_keys
 from wrfbc.pipeline.climatology import climatology
-from wrfbc.pipeline.climatology_plan import plan_climatology
+from wrfbc.pipeline.climatology_plan import ClimatologyPlan, plan_climatology
 from wrfbc.pipeline.convert import correct_year, write_plan
 from wrfbc.pipeline.inputs import levels_of
 from wrfbc.pipeline.outcome import Outcome, nearest_existing, require_room
 from wrfbc.pipeline.plan import Plan, make_plan, with_wps
+from wrfbc.pipeline.recorded import differences, files_were_deleted, save_settings, unchecked_settings
 from wrfbc.pipeline.run_namelist import Baseline, Case, Study, read_study
 from wrfbc.runtime.paths import PathLike
 from wrfbc.runtime.progress import log, without_notices
@@ -73,13 +74,10 @@ def _outcomes(work: Work) -> Iterator[Outcome]:
     for baseline in work.baselines:
         if pending and baseline.settings.like:
             outcome = Outcome([baseline.path], 0, outcome.size)  # at most the size of the model's
+        elif updated := _update_climatology(baseline, study):
+            outcome = updated
         else:
-            try:
-                outcome = climatology(baseline.inputs, baseline.path, baseline.settings)
-            except WrfbcError:
-                if _outlives_inputs(baseline, study.model):
-                    continue
-                raise
+            continue
         pending |= baseline.settings.dry_run and not outcome.kept
         yield outcome
     for each in cases:
@@ -89,25 +87,53 @@ def _outcomes(work: Work) -> Iterator[Outcome]:
             yield correct_year(each.inputs, study.model.path, study.reference.path, each.settings, year)
 
 
-def is_finished(baseline: Baseline) -> bool:
-    """As far as can be told without its input."""
-    if not baseline.path.is_file():
+def is_finished(baseline: Baseline, study: Study) -> bool:
+    """Return whether the climatology exists, and is of the input and settings that the namelist asks for."""
+    return baseline.path.is_file() and not differences(baseline, study)
+
+
+def _input_was_deleted(baseline: Baseline, study: Study) -> bool:
+    """Return whether files that the climatology was made from are gone, so that it cannot be made again in full.
+
+    Terabytes of baseline input are often deleted once their climatology is made, or all but what a case needs.
+    """
+    try:
+        made = read_climatology(baseline.path)
+    except WrfbcError:  # it is absent or damaged, and must be made
         return False
-    made, settings = read_climatology(baseline.path), baseline.settings
-    follows_the_model = settings.like and not settings.years_given
-    return bool(follows_the_model or made.span == settings.years) and bool(made.hours or not settings.by_hour)
-
-
-def _outlives_inputs(baseline: Baseline, model: Baseline) -> bool:
-    """Terabytes of baseline input are often deleted once their climatology is made, or all but what a case needs."""
+    if not files_were_deleted(made, baseline, study):
+        return False
     try:
         with without_notices():
-            _plan_baseline(baseline, model)
+            plan = _plan_baseline(baseline, study.model)
+    except WrfbcError:
+        return True
+    # With allow_gaps or allow_missing, what remains would give a poorer climatology.
+    has_fewer_steps = not plan.input.averaged and sum(times.size for times in plan.parts.values()) < made.counts.sum()
+    return bool(has_fewer_steps or made.changes.keys() - plan.source.changes.keys())
+
+
+def _update_climatology(baseline: Baseline, study: Study) -> Outcome | None:
+    """Make the climatology unless it is up to date. Return None if it is kept because its input was deleted."""
+    changed = []
+    if _input_was_deleted(baseline, study):
+        changed = differences(baseline, study)
+        if not changed:
+            unchecked = ", ".join(unchecked_settings(baseline, study))
+            doubt = f" It does not record {unchecked}, so a change there has no effect." if unchecked else ""
+            log.warning(f"Input files of a climatology are gone. Using {baseline.path} as it is.{doubt}")
+            return None
+    try:
+        outcome = climatology(baseline.inputs, baseline.path, baseline.settings)
     except WrfbcError as error:
-        if is_finished(baseline):
-            log.warning(f"{error.message.splitlines()[0].rstrip(':.')}. Using {baseline.path} as it is.")
-            return True
-    return False
+        if not changed:
+            raise
+        cause = f"The stored {baseline.path} does not fit: the namelist now has another {', '.join(changed)}."
+        fix = "To use that file as it is, give its group only the key climatology."
+        raise WrfbcError(f"{error.message}\n{cause}", f"{error.fix}\n{fix}".strip()) from None
+    if not baseline.settings.dry_run:
+        save_settings(baseline, study)
+    return outcome
 
 
 def stated_years(case: Case) -> tuple[int, int] | None:
@@ -123,12 +149,12 @@ def stated_years(case: Case) -> tuple[int, int] | None:
     return start[0], end[0]
 
 
-def _plan_baseline(baseline: Baseline, model: Baseline) -> None:
-    """The model's climatology may not be there yet."""
+def _plan_baseline(baseline: Baseline, model: Baseline) -> ClimatologyPlan:
+    """Plan a climatology, though the model's may not be there yet."""
     settings = baseline.settings
     if settings.like and not settings.levels:
         settings = replace(settings, levels=(model_levels(model) / 100).tolist() or None)
-    plan_climatology(baseline.inputs, settings, None, _model_years(model) if settings.like else None)
+    return plan_climatology(baseline.inputs, settings, None, _model_years(model) if settings.like else None)
 
 
 def _plan(case: Case, model: Baseline, year: int | None) -> Plan:
