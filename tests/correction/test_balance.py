@@ -49,7 +49,7 @@ def scaled(lively, tmp_path_factory):
     return correct(*lively, tmp_path_factory.mktemp("scaled"), method="variance", **DAYS).files
 
 
-@pytest.mark.parametrize("method", ["mean", "RH=bounded"])
+@pytest.mark.parametrize("method", ["mean", "RH=bounded", "RH=odds"])
 def test_the_means_of_a_real_twin_keep_the_balance(plasim, raw, tmp_path, method):
     files = correct(air(), plasim / "model.nc", plasim / "twin.nc", tmp_path, method=method, **DAYS)
     print(residual(raw), residual(files.files))
@@ -104,12 +104,23 @@ def test_a_planted_warming_of_the_column_lifts_each_level_by_its_thickness(basel
     np.testing.assert_allclose(np.diff(lifted - z, axis=1)[0, 0][cold], expected[cold], atol=2)
 
 
-def test_a_set_that_was_begun_with_scaled_heights_goes_on_with_them(lively, tmp_path, caplog):
+def test_a_set_that_was_begun_with_scaled_heights_goes_on_in_balance(lively, tmp_path, caplog):
     correct(*lively, tmp_path, method="variance", **ONE)
     record = tmp_path / "wrfbc.FILE.json"
     stored = json.loads(record.read_text())
     del stored["runs"][0]["settings"]["correction"]["heights"]  # as an earlier release wrote it
+    del stored["runs"][0]["revisions"]
     record.write_text(json.dumps(stored))
     outcome = correct(*lively, tmp_path, method="variance", **ONE | {"end": "2001-05-20_06"})
-    assert outcome.kept == 1 and "Heights are not rebuilt" in caplog.text
-    assert residual(outcome.files[1:]) > 1.5 * residual(outcome.files[:1])
+    assert outcome.kept == 1 and "heights and PMSL after variance scaling" in caplog.text
+    assert residual(outcome.files[1:]) < 1.1 * residual(outcome.files[:1])
+
+
+def test_a_set_that_was_begun_with_rebuilt_heights_is_not_outdated(lively, tmp_path, caplog):
+    correct(*lively, tmp_path, method="variance", **ONE)
+    record = tmp_path / "wrfbc.FILE.json"
+    stored = json.loads(record.read_text())
+    del stored["runs"][0]["revisions"]
+    record.write_text(json.dumps(stored))
+    assert correct(*lively, tmp_path, method="variance", overwrite=True, **ONE).kept == 1
+    assert "earlier release" not in caplog.text

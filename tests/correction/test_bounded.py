@@ -74,7 +74,7 @@ def test_a_run_says_how_far_clipping_moved_the_mean_and_names_the_method(planted
     unclipped = raw + np.reshape([40, -40], (2, 1, 1))
     moved = np.abs(stack(outcome.files, "RH")[0].mean(axis=0) - unclipped.mean(axis=0)).mean()
     assert moved > 1 and outcome.clipped_by == {"RH": pytest.approx(moved, abs=1e-3)}
-    assert "--method RH=bounded" in caplog.text
+    assert "--method RH=odds" in caplog.text
     print_outcome(outcome, dry_run=False)
     assert f"on average: RH {moved:.2g} %" in capsys.readouterr().out
 

@@ -35,13 +35,18 @@ def year(baseline, tmp_path_factory):
     raw, done = (
         stack(files, *keys) for files in (convert(baseline / "cesm", folder / "raw", levels=LEVELS), outcome.files)
     )
-    return dict(zip(keys, raw, strict=True)), dict(zip(keys, done, strict=True)), outcome
+    raw, done = (dict(zip(keys, fields, strict=True)) for fields in (raw, done))
+    for fields in (raw, done):  # lake ice and its mark in LANDSEA are added last, and are in no climatology
+        fields["LANDSEA"] = fields["LANDSEA"].round()
+        fields["SEAICE"] = fields["SEAICE"] * (fields["LANDSEA"] == 0)
+    return raw, done, outcome
 
 
 def test_the_model_climatology_is_the_mean_and_spread_of_the_converted_files(baseline, year):
     model, spread = (xr.load_dataset(baseline / "model.nc", group=group) for group in (None, "standard_deviation"))
     assert model.sample_count.values.tolist() == np.bincount(MONTH)[1:].tolist()
     assert len(year[0]) == 26
+    model["SEAICE"] *= model.LANDSEA == 0
     for key, values in year[0].items():
         np.testing.assert_allclose(model[key], [values[m == MONTH].mean(0) for m in range(1, 13)], rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(spread.TT, [year[0]["TT"][m == MONTH].std(0) for m in range(1, 13)], rtol=1e-5)

@@ -107,7 +107,14 @@ def test_the_variance_formula_with_its_caps_and_by_field(baseline, tmp_path):
     for number, (method, expected) in enumerate(cases.items()):
         model, reference, period = (tmp_path / f"{name}.nc" for name in ("model", "reference", "period"))
         outcome = correct(
-            baseline / "cesm", model, reference, tmp_path / f"{number}", method=method, period=period, **options
+            baseline / "cesm",
+            model,
+            reference,
+            tmp_path / f"{number}",
+            method=method,
+            period=period,
+            sea_ice="free",
+            **options,
         )
         np.testing.assert_allclose(File(outcome.files[0]).field("TT"), expected, atol=1e-3)
 
@@ -159,8 +166,9 @@ def test_pgw_with_equal_climatologies_is_convert(baseline, days, tmp_path, name)
 def test_pgw_adds_the_mean_regridded_change_and_keeps_the_sea_with_its_ice(baseline, days, tmp_path):
     for name, warming in (("a", 2), ("b", 6)):
         with edited(baseline / "model.nc", tmp_path / f"{name}.nc") as file:
-            file["TT"][:] += warming * (1 + file["lat"][:][:, None] / 180)
-            file["RH"][:] -= 1
+            for suffix in ("", "_SFC"):
+                file[f"TT{suffix}"][:] += warming * (1 + file["lat"][:][:, None] / 180)
+                file[f"RH{suffix}"][:] -= 1
             for key in ("SST", "SKINTEMP"):
                 file[key][:] += warming
     options = {"end": "1984-02-27_00", "levels": (850, 500)}

@@ -41,15 +41,16 @@ def raw(tmp_path_factory):
 def test_kept_ice_has_cold_water_under_it_and_a_skin_that_fits(plasim, sea, raw, tmp_path, reference):
     free = stack(corrected(plasim, tmp_path / "free", reference, sea_ice="free", **DAYS).files, *SURFACE)
     ice, sst, skin = stack(corrected(plasim, tmp_path / "keep", reference, **DAYS).files, *SURFACE)
-    np.testing.assert_array_equal(ice, raw[0])
-    assert free[1][ice >= 0.9].max() > 277 and sst[ice >= 0.9].max() <= 272.5
+    np.testing.assert_array_equal(ice[:, sea], raw[0][:, sea])
+    assert free[1][(ice >= 0.9) & sea].max() > 277 and sst[(ice >= 0.9) & sea].max() <= 272.5
     assert free[2][(ice >= 0.9) & sea].max() > 277 and skin[(ice >= 0.9) & sea].max() <= 273.5
     # Where only the reference has ice, the cold of its skin must not be put on open water.
     for fields, fits in ((free, False), ((ice, sst, skin), True)):
         parted = (fields[2] - fields[1]) - (raw[2] - raw[1])
         frozen = means_of(plasim / f"{reference}.nc", "SEAICE").max(axis=0) > 0.5
         assert (np.abs(parted[(ice == 0) & sea & frozen]).max() < 0.2) == fits
-    np.testing.assert_array_equal(sst[(ice == 0) & sea], free[1][(ice == 0) & sea])
+    never_icy = sea & ~means_of(plasim / "model.nc", "SEAICE").any(axis=0)
+    np.testing.assert_array_equal(sst[:, never_icy], free[1][:, never_icy])
     np.testing.assert_array_equal(skin[:, 13:19], free[2][:, 13:19])  # the tropics
     np.testing.assert_array_equal(skin[:, ~sea], free[2][:, ~sea])
 
@@ -62,7 +63,7 @@ def test_corrected_ice_has_the_references_monthly_means(plasim, sea, tmp_path, r
     assert np.abs(means_of(plasim / "model.nc", "SEAICE") - wanted)[:, sea].max() > 0.9
     assert np.abs(ice.reshape(12, 30, *sea.shape).mean(axis=1) - wanted)[:, sea].max() < 0.15
     assert ice.min() == 0 and ice.max() == 1
-    assert sst[ice >= 0.9].max() <= 272.5 and skin[(ice >= 0.9) & sea].max() <= 273.5
+    assert sst[(ice >= 0.9) & sea].max() <= 272.5 and skin[(ice >= 0.9) & sea].max() <= 273.5
 
 
 def test_a_future_that_has_lost_its_ice_gets_none_back(plasim, sea, tmp_path):
@@ -119,7 +120,7 @@ def frozen_lake(tmp_path_factory):
 @pytest.mark.parametrize("way", ["keep", "correct"])
 def test_a_frozen_lake_that_the_ocean_lacks_takes_the_skins_own_correction(frozen_lake, tmp_path, way):
     file = File(correct(*frozen_lake, tmp_path, sea_ice=way, end="2001-01", **SMALL).files[0])
-    assert file.field("LANDSEA")[1, 10] == file.field("SEAICE")[1, 10] == 0
+    assert file.field("LANDSEA")[1, 10] == 0 and file.field("SEAICE")[1, 10] == 1
     assert file.field("SKINTEMP")[1, 10] == pytest.approx(252)
 
 
@@ -138,8 +139,8 @@ def test_pgw_takes_the_change_in_ice_when_asked(plasim, sea, tmp_path):
     raw = File(convert(run, tmp_path / "raw", **MARCH)[0]).field("SEAICE")
     np.testing.assert_array_equal(File(pgw(run, *pair, tmp_path / "keep", **MARCH)[0]).field("SEAICE"), raw)
     ice, sst, skin = map(File(pgw(run, *pair, tmp_path / "out", sea_ice="correct", **MARCH)[0]).field, SURFACE)
-    assert raw[:16].max() == raw[16:].max() == 1 and not ice[16:].any()
-    np.testing.assert_allclose(ice[:16], (raw[:16] - 0.3).clip(0), atol=1e-6)
+    assert raw[:16].max() == raw[16:].max() == 1 and not ice[16:][sea[16:]].any()
+    np.testing.assert_allclose(ice[:16][sea[:16]], (raw[:16][sea[:16]] - 0.3).clip(0), atol=1e-6)
     assert np.abs(skin - sst)[(raw == 1) & (ice == 0) & sea].max() < 1.01
 
 
@@ -158,7 +159,7 @@ def test_a_set_goes_on_as_it_was_begun(plasim, tmp_path, caplog):
     assert corrected(plasim, tmp_path / "a", overwrite=True, **longer).files[1].read_bytes() == kept.read_bytes()
 
 
-def test_what_correcting_the_ice_needs(plasim, tmp_path):
+def test_what_correcting_the_ice_needs(plasim, sea, tmp_path):
     with pytest.raises(WrfbcError, match="needs SST"):
         CorrectionSettings(sea_ice="correct", skip="SST")
     with edited(plasim / "twin.nc", tmp_path / "iceless.nc") as file:
@@ -167,7 +168,7 @@ def test_what_correcting_the_ice_needs(plasim, tmp_path):
     with pytest.raises(WrfbcError, match=r"iceless.nc lacks SEAICE"):
         correct(surface(), *means, tmp_path / "out", sea_ice="correct", **MARCH)
     ice, sst = stack(correct(surface(), *means, tmp_path / "out", **MARCH).files, "SEAICE", "SST")
-    assert sst[ice >= 0.9].max() <= 272.5
+    assert sst[(ice >= 0.9) & sea].max() <= 272.5
 
 
 def test_the_report_measures_corrected_ice(plasim, tmp_path):

@@ -5,7 +5,8 @@ import pytest
 from tests.physics.atmospheres import LEVELS, G, assert_close, single, standard
 from tests.support import real_data
 from wrfbc.core.errors import WrfbcError
-from wrfbc.physics.surface import hydrostatic_residual, move_to_terrain
+from wrfbc.physics.hydrostatic import hydrostatic_residual
+from wrfbc.physics.surface import move_to_terrain
 
 
 def test_the_surface_moves_along_the_standard_atmosphere():

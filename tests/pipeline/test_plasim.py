@@ -33,7 +33,8 @@ def added_days(paths):
 def test_the_year_goes_through_correct_check_and_report(plasim, name, tmp_path):
     out, reference = tmp_path / "out", plasim / f"{name}.nc"
     means = ("--model", plasim / "model.nc", "--reference", reference, *REFERENCES[name][2])
-    done = wrfbc("correct", real_data("plasim/run"), *means, "--calendar", "gregorian", "-o", out)
+    recommended = ("--method", "RH=odds", "--sea-ice", "correct", "--calendar", "gregorian")
+    done = wrfbc("correct", real_data("plasim/run"), *means, *recommended, "-o", out)
     assert ("has RH only up to 300 hPa" in done.stderr) == (name == "ncep")
 
     paths = files_in(out)
@@ -42,9 +43,15 @@ def test_the_year_goes_through_correct_check_and_report(plasim, name, tmp_path):
     assert added.size == 5
     months = np.delete(np.reshape(paths, (365, 4)), added, axis=0).reshape(12, 120)
     wanted = means_of(reference, "TT"), means_of(reference, "TT_SFC")
+    icy = (means_of(reference, "SEAICE") + means_of(plasim / "model.nc", "SEAICE")).any(axis=0)
+    errors_over_ice = []
     for month, own in enumerate(months):
         for got, expected in zip(stack(own, "TT", "TT_SFC"), wanted, strict=True):
-            np.testing.assert_allclose(got.mean(axis=0), expected[month], rtol=0, atol=0.01)
+            error = got.mean(axis=0) - expected[month]
+            np.testing.assert_allclose(error[..., ~icy], 0, atol=0.01)
+        errors_over_ice.append(error[icy])
+    # There the correction of the lowest air follows the ice from day to day.
+    assert np.sqrt(np.mean(np.square(errors_over_ice))) < 0.5
 
     wrfbc("check", out)
     wrfbc("report", out, "--months", "1", "-o", tmp_path / "report.html")

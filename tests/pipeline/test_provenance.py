@@ -41,7 +41,7 @@ def test_a_stored_version_1_file_opens_whole():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"wrfbc_format_version": 1', '"wrfbc_format_version": 2', "newer wrfbc"),
+        ('"wrfbc_format_version": 2', '"wrfbc_format_version": 3', "newer wrfbc"),
         ('"runs": [', '"runs": ', "damaged"),
         ('"files_written": 16', '"files_written": "16"', "damaged"),
     ],

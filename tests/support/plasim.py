@@ -2,6 +2,7 @@
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from tests.support import real_data, wrfbc
 
@@ -22,3 +23,15 @@ def means_of(path, key):
     """A climatology's field, as the netCDF library reads it."""
     with netCDF4.Dataset(path) as file:
         return np.array(file[key][:], np.float64)
+
+
+def some_variables(names, half_a_year_on=False):
+    """Files of the run. Half a year on, each date has the weather and the ice of the opposite season."""
+    paths = [real_data(f"plasim/run/{name}.nc") for name in names.split()]
+    if not half_a_year_on:
+        return paths
+    datasets = [xr.load_dataset(path, decode_times=False) for path in paths]
+    for data, name in zip(datasets, names.split(), strict=True):
+        if "time" in data[name].dims:
+            data[name].values[:] = np.roll(data[name].values, data.sizes["time"] // 2, axis=0)
+    return datasets

@@ -1,14 +1,15 @@
 """Stages that keep the fields fitting each other, and their bounds, after some have been changed."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from wrfbc.core.fields import FIELDS, State
 from wrfbc.correction import kernels
-from wrfbc.physics.humidity import Phase
-from wrfbc.physics.surface import hydrostatic_change
+from wrfbc.correction.curves import Segment
+from wrfbc.physics.humidity import Phase, at_constant_vapour
+from wrfbc.physics.hydrostatic import AtPressure, hydrostatic_change, pressure_after_rise
 from wrfbc.sources.coast import Coast
 
 
@@ -48,6 +49,43 @@ def rebuild_heights(keys: Collection[str], rh_phase: Phase, state: State, time: 
     np.add(before["GHT"], rise, out=fields["GHT"])
     if "PMSL" in keys:
         np.multiply(before["PMSL"], factor, out=fields["PMSL"])
+    return Counter()
+
+
+def fit_pressures_to_heights(
+    keys: Sequence[str], height_change: Callable[[int], Segment], state: State, time: int
+) -> Counter[str]:
+    """Change PSFC and PMSL so that each stays at its height, now that the pressure levels have moved.
+
+    A model's own change in them belongs to the model's terrain, which is not the input's.
+    """
+    heights = state.fields["GHT"]
+    before, after, share = height_change(time)
+    for key in keys:
+        surface = AtPressure(state.levels, state.before[key])
+        rise_before, rise_after = (surface.value(node.reshape(heights.shape)) for node in (before, after))
+        rise = kernels.value_of(rise_before, rise_after, share)
+        state.fields[key][...] = pressure_after_rise(state.levels, heights, state.before[key], rise)
+    return Counter()
+
+
+def remember_stratosphere(shares: np.ndarray, state: State, time: int) -> Counter[str]:
+    """Save the input's temperature and RH on the highest levels, for `keep_stratospheric_vapour`."""
+    for key in state.fields.keys() & {"TT", "RH"}:
+        state.before[f"{key} aloft"] = state.fields[key][-len(shares) :].copy()
+    return Counter()
+
+
+def keep_stratospheric_vapour(shares: np.ndarray, rh_phase: Phase, state: State, time: int) -> Counter[str]:
+    """Give the stratosphere the RH that holds the input's vapour at the new temperature.
+
+    `shares` says how far each of the highest levels is in the stratosphere, at each latitude.
+    """
+    aloft = slice(-len(shares), None)
+    rh, kept = state.fields["RH"][aloft], state.before["RH aloft"]
+    if "TT" in state.fields:
+        kept = at_constant_vapour(kept, state.before["TT aloft"], state.fields["TT"][aloft], rh_phase)
+    kernels.blend_rows(rh.reshape(shares.size, -1), kept.reshape(shares.size, -1), shares.ravel())
     return Counter()
 
 

@@ -69,6 +69,7 @@ class Climatology:
     version: str = __version__  # of the wrfbc that made it
     stores: list[FileStore] = field(default_factory=list)  # its files, as they were when it was opened
     whole: Whole | None = None
+    revisions: list[str] = field(default_factory=list)  # those of pipeline/revisions.py that it follows
 
     @property
     def span(self) -> tuple[int, int] | None:
@@ -145,6 +146,8 @@ def write_climatology(climatology: Climatology, parts: Iterable[tuple[Fields, Fi
         "wrfbc_version": __version__,
         "wrfbc_format_version": np.int32(version),
     }
+    if c.revisions:
+        attributes["revisions"] = ", ".join(c.revisions)
     with new_netcdf(c.path, attributes | {name: getattr(c, name) for name in _NOTES}) as dataset:
         dataset.set_fill_off()
         add_axis(dataset, "month", np.array(c.months, np.int32), {"long_name": "month of the year", "units": "1"})
@@ -235,6 +238,7 @@ def read_climatology(path: Path) -> Climatology:
             recipes={key: getattr(variable, "made_from", "") for key, variable in held.items()},
             tops={key: float(variable.top_level) for key, variable in held.items() if hasattr(variable, "top_level")},
             version=str(notes.get("wrfbc_version", "")),
+            revisions=str(notes["revisions"]).split(", ") if "revisions" in notes else [],
             stores=[FileStore.of(path)],
             whole=_read_whole(dataset, Grid(lat, lon)),
             **{name: str(notes[name]) for name in _NOTES if name in notes},

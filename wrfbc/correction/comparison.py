@@ -78,7 +78,7 @@ class Comparison:
             lower, upper = (self.difference(key, each, hour) for each in levels[above - 1 : above + 1])
             share = np.log(level / levels[above - 1]) / np.log(levels[above] / levels[above - 1])
             return lower + np.float32(share) * (upper - lower)
-        return self._carry(key, self._mean(self.target, key, level, hour) - self._mean(self.base, key, level, hour))
+        return self._carry(key, self._difference_on_level(key, level, hour))
 
     def mean_of(self, member: Climatology, key: str) -> np.ndarray:
         """One member's own monthly means of a surface field."""
@@ -98,6 +98,23 @@ class Comparison:
         wanted, have = (self._variance(member, key, level) for member in (self.target, self.base))
         ratio = np.sqrt(np.divide(wanted, have, out=np.ones_like(have), where=have > 0))
         return self._carry(key, np.clip(ratio, *RATIO_CAPS))
+
+    def relative_variance(self, key: str, level: float | None, hour: int | None) -> np.ndarray | None:
+        """The model's variance of a bounded field, as a share of the most that its mean allows; None if unknown."""
+        member = next((each for each in (self.period, self.base) if key in each.with_spread), None)
+        if member is None:
+            return None
+        means, variance = self._read(member, key, level), np.square(self._read(member, key, level, spread=True))
+        mean = _at_hour(member, means, hour)
+        if member.hours and hour is None:  # the daily cycle is part of the variance
+            variance += np.square(means - mean[:, None])
+        low, high = FIELDS[key].clip
+        share = _at_hour(member, variance, hour) / np.maximum((mean - low) * (high - mean), np.float32(1e-6))
+        return self._carry(key, in_months(self.months, member.months, share))
+
+    def _difference_on_level(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Target minus base, on the climatologies' own grid and on one of their levels."""
+        return self._mean(self.target, key, level, hour) - self._mean(self.base, key, level, hour)
 
     def _height_difference_aloft(self, level: float, hour: int | None) -> np.ndarray:
         """Heights cannot fade: the layers under them keep the thickness that their temperatures give."""

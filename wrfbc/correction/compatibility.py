@@ -81,6 +81,8 @@ def fields_to_correct(
     keys = _shared_fields(source, members, keys, allow_missing)
     _require_levels(source, members, keys, interpolate=False)
     _notice_other_terrain(comparison)
+    if "PSFC" in keys:
+        _notice_rough_terrain(reference)
     if "GHT" in keys:
         _notice_straight_heights(source, [model, *periods])
     known = [key for key in keys if model.recipes.get(key) and source.made_from.get(key)]
@@ -289,6 +291,27 @@ def _notice_straight_heights(source: Source, own: Sequence[Climatology]) -> None
                 f"{climatology.path} was made by wrfbc 0.1.0, whose heights at {in_hpa(levels, 6)} hPa can be 100 m "
                 "out for this model. That error passes into the output: delete the file, and make it again."
             )
+
+
+def notice_unknown_ground(changes: Sequence[Comparison]) -> None:
+    """Warn of a model whose change cannot be continued under its ground."""
+    for change in changes:
+        for member in change.members:
+            lacking = [key for key in ("PSFC", "TT_SFC") if key not in member.changes]
+            if lacking:
+                log.warning(
+                    f"{member.path} lacks {' and '.join(lacking)}, so valleys under the model's ground take its "
+                    "extrapolated change, which can be far too small."
+                )
+                break
+
+
+def _notice_rough_terrain(reference: Climatology) -> None:
+    if reference.terrain == "moved" and "rough terrain" not in reference.revisions:
+        log.warning(
+            f"{reference.path} was made by an earlier release. If its input was on a finer grid, its PSFC is up to "
+            "several hPa too high over mountains. 'wrfbc climatology --overwrite' makes it again."
+        )
 
 
 def notice_partial_cycles(curves: Curves, members: Sequence[Climatology]) -> None:

@@ -81,6 +81,17 @@ def squeeze(
 
 
 @kernel()
+def blend_rows(values: np.ndarray, others: np.ndarray, shares: np.ndarray) -> None:
+    """Move each row of `values` its share of the way to that row of `others`, in place."""
+    for row, share in enumerate(shares):
+        own, other = values[row], others[row]
+        for i in range(own.size):
+            # Exact at both ends, and never past either value.
+            blended = other[i] if share == 1 else own[i] + share * (other[i] - own[i])
+            own[i] = min(max(blended, min(own[i], other[i])), max(own[i], other[i]))
+
+
+@kernel()
 def clip(values: np.ndarray, low: np.float32, high: np.float32) -> tuple[int, float]:
     """Clip in place. Returns how many values moved, and how far in all."""
     count = ticks = 0

@@ -45,15 +45,44 @@ def _target(comparison: Comparison, key: str, level: float | None, hour: int | N
     return comparison.mean_of(comparison.target, key)
 
 
+def _base_mean(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
+    return comparison.mean_of(comparison.base, key)
+
+
+def _fit_odds(comparison: Comparison, key: str, level: float | None, hour: int | None) -> tuple[np.ndarray, ...]:
+    """ln k of the odds scaling, the mean that it reaches, and what is left of the bias."""
+    from wrfbc.physics import odds
+
+    mean, bias = comparison.centre(key, level, hour), comparison.difference(key, level, hour)
+    log_factor, reached = odds.fit(mean, bias, comparison.relative_variance(key, level, hour))
+    return log_factor, reached, bias - (reached - mean)
+
+
+def _odds_factor(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
+    return _fit_odds(comparison, key, level, hour)[0]
+
+
+def _odds_centre(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
+    return _fit_odds(comparison, key, level, hour)[1]
+
+
+def _odds_remainder(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
+    return _fit_odds(comparison, key, level, hour)[2]
+
+
 DIFFERENCE = Curve(_difference)
 CENTRE = Curve(_centre)
 RATIO = Curve(_ratio, by_hour=False, conserving=False)  # so that it stays within its caps
 TARGET = Curve(_target, by_hour=False)
+BASE_MEAN = Curve(_base_mean, by_hour=False)
 LINEAR_DIFFERENCE = Curve(_difference, conserving=False)
 # A scaling cannot overshoot its bound to make up a month's mean. So each month holds its own, but for a week's ramp.
 MONTHS_DIFFERENCE = Curve(_difference, ramp=0.25)
 MONTHS_CENTRE = Curve(_centre, conserving=False, ramp=0.25)
 ICE_DIFFERENCE = Curve(_difference, conserving=False, ramp=0.25)  # even a small overshoot would be ice in summer
+ODDS_FACTOR = Curve(_odds_factor, conserving=False, ramp=0.25)
+ODDS_CENTRE = Curve(_odds_centre, conserving=False, ramp=0.25)
+ODDS_REMAINDER = Curve(_odds_remainder, ramp=0.25)
 
 
 class Method:
@@ -63,6 +92,7 @@ class Method:
     statistics: tuple[Literal["mean", "spread"], ...] = ("mean",)  # that it needs in both climatologies
     curves: tuple[Curve, ...] = (DIFFERENCE,)
     uses_period = False  # the climatology of --period
+    keeps_bounds = False  # its results need no clipping
     unsuited = ""  # what the fields are that have an obstacle
 
     def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
@@ -111,6 +141,7 @@ class Bounded(Method):
     name = "bounded"
     curves = (MONTHS_DIFFERENCE, MONTHS_CENTRE)
     uses_period = True
+    keeps_bounds = True
     unsuited = "without two bounds"
 
     def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
@@ -125,6 +156,29 @@ class Bounded(Method):
 
         low, high = FIELDS[key].clip
         kernels.squeeze(values, at(MONTHS_CENTRE), at(MONTHS_DIFFERENCE), np.float32(low), np.float32(high))
+
+
+class Odds(Method):
+    """Scale the odds of RH, which leaves saturated air saturated. `bounded` then removes the rest of the bias."""
+
+    name = "odds"
+    curves = (ODDS_FACTOR, ODDS_CENTRE, ODDS_REMAINDER)
+    uses_period = True
+    keeps_bounds = True
+    unsuited = "not relative humidity"
+
+    def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
+        return "" if FIELDS[key].name == "RH" else f"--method odds is for RH only, not for {key}."
+
+    def apply(self, key: str, values: np.ndarray, at: Callable[[Curve], Segment]) -> None:
+        import numpy as np
+
+        from wrfbc.correction import kernels
+        from wrfbc.physics import odds
+
+        low, high = FIELDS[key].clip
+        odds.scale(values, *at(ODDS_FACTOR))
+        kernels.squeeze(values, at(ODDS_CENTRE), at(ODDS_REMAINDER), np.float32(low), np.float32(high))
 
 
 class Ice(Method):
@@ -154,5 +208,5 @@ class IceChange(Method):
         kernels.shift(values, *at(LINEAR_DIFFERENCE))
 
 
-MEAN, VARIANCE, BOUNDED, ICE, ICE_CHANGE = Method(), Variance(), Bounded(), Ice(), IceChange()
-METHODS = {method.name: method for method in (MEAN, VARIANCE, BOUNDED)}  # those that --method takes
+MEAN, VARIANCE, BOUNDED, ODDS, ICE, ICE_CHANGE = Method(), Variance(), Bounded(), Odds(), Ice(), IceChange()
+METHODS = {method.name: method for method in (MEAN, VARIANCE, BOUNDED, ODDS)}  # those that --method takes

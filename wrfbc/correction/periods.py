@@ -115,6 +115,10 @@ class LaterComparison(Comparison):
     def ratio(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
         return self._rows(self._bias.ratio(key, level, hour))
 
+    def relative_variance(self, key: str, level: float | None, hour: int | None) -> np.ndarray | None:
+        share = self._bias.relative_variance(key, level, hour)
+        return None if share is None else self._rows(share)
+
     def mean_of(self, member: Climatology, key: str) -> np.ndarray:
         return self._rows(self._bias.mean_of(member, key))
 

@@ -49,17 +49,28 @@ def fit_warming_to_ice(coast: Coast, state: State, time: int) -> Counter[str]:
     return Counter()
 
 
-def fit_correction_to_ice(coast: Coast, icy: np.ndarray, state: State, time: int) -> Counter[str]:
-    """The same for a bias. Far from any ice, the sea and the skin each keep their own correction."""
+def fit_sst_to_kept_ice(usual_ice: Callable[[int], Segment] | None, state: State, time: int) -> Counter[str]:
+    """Scale the correction of SST by the open water: by 1 - max(the present ice, the model's `usual_ice`).
+
+    Under the model's usual ice, the bias only says that the reference has open water. Adding it once the ice has gone
+    would add to the warming.
+    """
+    sst, ice = state.fields["SST"], state.fields["SEAICE"]
+    if usual_ice:
+        ice = np.maximum(ice, value_of(*usual_ice(time)).reshape(ice.shape).clip(0, 1))
+    before = state.before["SST"]
+    np.copyto(sst, before + (sst - before) * (1 - ice), where=ice > 0)
+    np.maximum(sst, np.float32(SEA_FREEZING), out=sst)
+    return Counter()
+
+
+def fit_skin_to_kept_ice(coast: Coast, icy: np.ndarray, state: State, time: int) -> Counter[str]:
+    """Near ice, the skin of open water takes the correction of SST, and that of ice stays under the melting point."""
     fields, ice = state.fields, state.fields["SEAICE"]
-    sea_change = np.zeros_like(ice)
+    on_water = np.zeros_like(ice)
     if "SST" in state.before:
-        free = fields["SST"].copy()
-        sea_change = _change_open_water(state, ice)
-        np.copyto(fields["SST"], free, where=ice == 0)  # to the bit
-        np.maximum(fields["SST"], np.float32(SEA_FREEZING), out=fields["SST"])
-    if "SKINTEMP" in state.before:
-        np.copyto(fields["SKINTEMP"], _skin(state, "SKINTEMP", ice, sea_change), where=_near_ice(coast, icy, ice))
+        on_water = fields["SST"] - state.before["SST"]
+    np.copyto(fields["SKINTEMP"], _skin(state, "SKINTEMP", ice, on_water), where=_near_ice(coast, icy, ice))
     return Counter()
 
 
@@ -76,10 +87,13 @@ def _skin(state: State, key: str, ice: np.ndarray, on_water: np.ndarray) -> np.n
     return before + (on_water + ice * on_ice)
 
 
+def sea_of(coast: Coast) -> np.ndarray:
+    """The sea, without the lakes that the ocean model lacks. Their SST follows the skin, and they have no ice."""
+    return ~coast.outside["SEAICE"] & ~coast.inland.get("SST", coast.inland["SEAICE"])
+
+
 def _near_ice(coast: Coast, icy: np.ndarray, ice: np.ndarray) -> np.ndarray:
-    """Not on lakes that the ocean lacks: their SST follows the skin, whose cold is all that tells of their ice."""
-    sea = ~coast.outside["SEAICE"] & ~coast.inland.get("SST", coast.inland["SEAICE"])
-    return (icy | (ice.ravel() > _TRACE)).reshape(ice.shape) & sea
+    return (icy | (ice.ravel() > _TRACE)).reshape(ice.shape) & sea_of(coast)
 
 
 def thaw(coast: Coast, usual_sst: Callable[[int], Segment] | None, state: State, time: int) -> Counter[str]:

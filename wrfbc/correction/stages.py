@@ -9,16 +9,31 @@ import numpy as np
 
 from wrfbc.core.fields import FIELDS, Stage, State
 from wrfbc.correction import balance, compatibility, sea_ice
+from wrfbc.correction.air_over_ice import AirOverIce
+from wrfbc.correction.climate_change import ClimateChange
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.comparison import Comparison
 from wrfbc.correction.curves import Curves, Frame
 from wrfbc.correction.cycle import Rhythm
-from wrfbc.correction.methods import BOUNDED, ICE, ICE_CHANGE, MEAN, TARGET, VARIANCE, Curve, Method, SeaIce
+from wrfbc.correction.methods import (
+    BASE_MEAN,
+    DIFFERENCE,
+    ICE,
+    ICE_CHANGE,
+    MEAN,
+    TARGET,
+    Curve,
+    Method,
+    SeaIce,
+    Variance,
+)
 from wrfbc.correction.periods import JoinedCurves, LaterComparison, Pair, knots, match_periods
+from wrfbc.physics.stratosphere import stratospheric_share
 from wrfbc.runtime.progress import log
 from wrfbc.sources.source import Source
 
 _HYDROSTATIC = ("TT", "RH", "GHT", "PSFC", "PMSL")
+_NEAR_THE_GROUND = 90_000  # Pa. Heights that begin further up say too little about the surface pressure
 
 
 @dataclass(frozen=True)
@@ -26,7 +41,6 @@ class Choices:
     conserving: bool
     allow_missing: bool
     sea_ice: SeaIce
-    rebuild_heights: bool = True  # after variance scaling
 
 
 @dataclass
@@ -36,6 +50,7 @@ class Correction:
     stages: list[Stage] = field(default_factory=list)
     last_stages: list[Stage] = field(default_factory=list)  # after an added day has been averaged
     notes: dict[str, str] = field(default_factory=dict)  # for the provenance: what it does beyond the methods
+    revisions: list[str] = field(default_factory=list)  # those of pipeline/revisions.py that bear on its values
 
 
 def bias_correction(
@@ -65,6 +80,8 @@ def bias_correction(
         compatibility.require_ice(source, [*baseline, *periods], keys)
         chosen["SEAICE"] = ICE
         also.append((TARGET, "SST"))
+    ice_curves = _usual_ice_curves(source, bias, keys, choices)
+    also += [(curve, "SEAICE") for curve in ice_curves]
     frame = _frame(source)
     wanted = [*_wanted(chosen), *also]
 
@@ -88,7 +105,7 @@ def bias_correction(
 
     correction = Correction(chosen, curves)
     stages, coast = correction.stages, source.coast
-    spared = [key for key in keys if chosen[key] is BOUNDED and FIELDS[key].only_over]
+    spared = [key for key in keys if chosen[key].keeps_bounds and FIELDS[key].only_over]
     at_ice = []
     if choices.sea_ice != "free" and "SEAICE" in source.recipes:
         at_ice = [key for key in ("SST", "SKINTEMP", "SEAICE") if key in chosen]
@@ -97,28 +114,34 @@ def bias_correction(
             "SST is not corrected, so neither is SKINTEMP over open water that has ice in some month. "
             "--sea-ice free corrects it there too, but can give open water the cold of ice."
         )
-    scaled = []
-    if choices.rebuild_heights:
-        scaled = scaled_out_of_balance(source, {key: method.name for key, method in chosen.items()})
+    scaled = _scaled_out_of_balance(source, chosen)
     if {"GHT", "PMSL"} & set(scaled) and not {"TT", "PSFC"} & set(scaled):
         log.warning("GHT and PMSL follow TT and PSFC, so their variance changes only if that of those is corrected.")
 
-    stages.append(partial(balance.remember, [*spared, *at_ice]))
+    stages.append(partial(balance.remember, [*spared, *at_ice, *(["SEAICE"] if ice_curves else [])]))
     stages.append(partial(_remember_unscaled, scaled, curves))
     stages.append(partial(_apply, chosen, curves))
     stages.append(partial(balance.clip, keys, coast, spared))
     if scaled:
         stages.append(partial(balance.rebuild_heights, keys, source.rh_phase))
         correction.notes["heights"] = "rebuilt"
+        correction.revisions.append("scaled heights")
     if at_ice:
-        icy = sea_ice.icy_places(comparisons)
+        keeps_ice = choices.sea_ice == "keep"
         correction.notes["sea_ice"] = choices.sea_ice
-        if choices.sea_ice == "keep":
-            stages.append(partial(sea_ice.fit_correction_to_ice, coast, icy))
-        else:
+        if not keeps_ice:
             stages.append(partial(sea_ice.thaw, coast, partial(curves.at, "SST", curve=TARGET)))
-            if "SKINTEMP" in keys:
-                stages.append(partial(sea_ice.fit_skin_to_new_ice, coast, icy))
+        elif "SST" in keys:
+            usual_ice = partial(curves.at, "SEAICE", curve=BASE_MEAN) if ice_curves else None
+            stages.append(partial(sea_ice.fit_sst_to_kept_ice, usual_ice))
+        if ice_curves:
+            stages.append(AirOverIce(keys, curves, coast, source.rh_phase, keeps_ice, reference_ice=ice_curves[-1]))
+            correction.revisions.append("moving ice")
+        if "SKINTEMP" in keys:
+            fit_skin = sea_ice.fit_skin_to_kept_ice if keeps_ice else sea_ice.fit_skin_to_new_ice
+            stages.append(partial(fit_skin, coast, sea_ice.icy_places(comparisons)))
+    if "RH" in chosen and chosen["RH"].keeps_bounds:
+        _keep_stratospheric_vapour(correction, source)
     if "SST" in keys:
         stages.append(partial(balance.refill_lakes, coast))
     if "SST" in at_ice:
@@ -131,7 +154,7 @@ def warming(
 ) -> Correction:
     """x + the mean change from the first to the second of each pair."""
     compatibility.require_pairs_of_one_model(pairs)
-    comparisons = [Comparison(present, future, None, source.grid) for present, future in pairs]
+    comparisons = [ClimateChange(present, future, source.grid) for present, future in pairs]
     keys = compatibility.fields_to_warm(source, comparisons, keys, choices.allow_missing)
     methods = dict.fromkeys(keys, MEAN)
     if choices.sea_ice == "correct":
@@ -144,6 +167,12 @@ def warming(
     stages, coast = correction.stages, source.coast
     stages.append(partial(balance.remember, [key for key in methods if not FIELDS[key].upper_air]))
     stages.append(partial(_apply, methods, curves))
+    pressures = [key for key in ("PSFC", "PMSL") if key in keys]
+    if "GHT" in keys and source.levels.size > 1 and source.levels[0] >= _NEAR_THE_GROUND:
+        stages.append(partial(balance.fit_pressures_to_heights, pressures, partial(curves.at, "GHT", curve=DIFFERENCE)))
+    if {"TT", "RH", "GHT"} & set(keys):
+        compatibility.notice_unknown_ground(comparisons)
+        correction.revisions.append("valleys")
     if choices.sea_ice == "keep":
         stages.append(partial(sea_ice.fit_warming_to_ice, coast))
     else:
@@ -156,7 +185,35 @@ def warming(
         correction.last_stages.append(partial(sea_ice.cool_under_ice, coast, "SKINTEMP" in keys))
     if "SST" in keys:
         stages.append(partial(balance.refill_lakes, coast))
+    if "RH" in keys:
+        _keep_stratospheric_vapour(correction, source)
     return correction
+
+
+def _usual_ice_curves(source: Source, bias: Comparison, keys: Collection[str], choices: Choices) -> list[Curve]:
+    """The curves of the model's mean ice and the reference's, as far as they are known and the correction uses them."""
+    if choices.sea_ice == "free" or "SEAICE" not in source.recipes or "SST" not in keys:
+        return []
+    curves = []
+    for curve, member in ((BASE_MEAN, bias.base), (TARGET, bias.target)):
+        if "SEAICE" not in member.changes:
+            log.warning(
+                f"{member.path} lacks SEAICE, so a bias that comes from misplaced ice cannot be told from any other. "
+                "It stays in the correction where the ice retreats."
+            )
+            break
+        curves.append(curve)
+    return curves
+
+
+def _keep_stratospheric_vapour(correction: Correction, source: Source) -> None:
+    """Add the stages that save the input's vapour before all others, and put it back after them."""
+    shares = stratospheric_share(source.levels, source.grid.lat)
+    shares = shares[shares.any(axis=1)]
+    if shares.size:
+        correction.stages.insert(0, partial(balance.remember_stratosphere, shares))
+        correction.stages.append(partial(balance.keep_stratospheric_vapour, shares, source.rh_phase))
+        correction.revisions.append("stratospheric vapour")
 
 
 def _apply(methods: Mapping[str, Method], curves: Curves | JoinedCurves, state: State, time: int) -> Counter[str]:
@@ -165,11 +222,11 @@ def _apply(methods: Mapping[str, Method], curves: Curves | JoinedCurves, state: 
     return Counter()
 
 
-def scaled_out_of_balance(source: Source, methods: Mapping[str, str]) -> list[str]:
+def _scaled_out_of_balance(source: Source, methods: Mapping[str, Method]) -> list[str]:
     """The fields of the hydrostatic equation that are scaled, if heights can be rebuilt from them."""
     if "GHT" not in methods or "TT" not in source.recipes or source.levels.size < 2:
         return []
-    return [key for key in _HYDROSTATIC if methods.get(key) == VARIANCE.name]
+    return [key for key in _HYDROSTATIC if isinstance(methods.get(key), Variance)]
 
 
 def _remember_unscaled(keys: Sequence[str], curves: Curves | JoinedCurves, state: State, time: int) -> Counter[str]:

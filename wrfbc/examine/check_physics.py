@@ -11,9 +11,9 @@ from wrfbc.examine.check_levels import TerrainImprint
 from wrfbc.examine.check_surface import check_sea, check_soil
 from wrfbc.examine.check_values import Layer, check_values
 from wrfbc.examine.findings import NOTICES, Remark
-from wrfbc.physics.surface import hydrostatic_residual
+from wrfbc.physics.hydrostatic import hydrostatic_residual
 from wrfbc.wps.filesets import SURFACES, record_label
-from wrfbc.wps.format import Header, read_slab
+from wrfbc.wps.format import Header, plain_mask, read_slab
 from wrfbc.wps.geometry import Geometry
 
 _ABOVE_ALL_GROUND = 45_000  # Pa
@@ -37,6 +37,8 @@ def check_slabs(records: list[tuple[str, Header]], on_pressure_levels: bool) -> 
         layer = surface if level == np.inf else Layer(level, {})
         for path, header in group:
             slab, geometry, name = read_slab(path, header), Geometry.of(header), header.usual_name
+            if name == "LANDSEA":
+                slab = plain_mask(slab)
             remarks = list(check_values(header, slab, masks.get(geometry)))
             yield from (remark._replace(path=path) for remark in remarks)
             if any(remark.kind not in NOTICES for remark in remarks):  # what follows from a bad field is no news

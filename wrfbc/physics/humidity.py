@@ -51,6 +51,16 @@ def virtual_temperature(t: Any, q: Any) -> Any:
     return t * (ONE + f32(0.61) * q)
 
 
+def virtual_temperature_from_rh(t: np.ndarray, rh: ArrayLike, p: ArrayLike, phase: Phase) -> np.ndarray:
+    """Tv, from the relative humidity."""
+    return virtual_temperature(t, specific_humidity(t, rh, p, phase))
+
+
+def at_constant_vapour(rh: ArrayLike, t: ArrayLike, new_t: ArrayLike, phase: Phase) -> np.ndarray:
+    """The RH of the same vapour at another temperature: RH es(T) / es(T'), within 0 to 100."""
+    return _elementwise(_rescale, (rh, t, new_t), PHASES[phase], PHASES[phase])
+
+
 virtual_temperature_at = kernel(forceinline=True)(virtual_temperature)
 
 

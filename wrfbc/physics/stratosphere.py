@@ -1,4 +1,4 @@
-"""A stated humidity for the levels above an input's own, as NCEP's first reanalysis needs above 300 hPa."""
+"""Humidity in the stratosphere, where RH is a poor measure: a few kelvin double the vapour that it stands for."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ LOWEST_TOP = 30_000.0  # Pa: under it there is too much water to make up
 
 
 def continue_humidity(levels: np.ndarray, known: int, t: np.ndarray, rh: np.ndarray, phase: Phase) -> None:
-    """Write `rh` above the first `known` of `levels` (Pa, bottom first).
+    """Write `rh` above the first `known` of `levels` (Pa, bottom first), as NCEP's first reanalysis needs.
 
     Specific humidity goes from the highest known level's to the stratosphere's at 100 hPa, as a power of pressure.
     """
@@ -23,3 +23,12 @@ def continue_humidity(levels: np.ndarray, known: int, t: np.ndarray, rh: np.ndar
         if levels[j] > BASE:
             share = float(np.log(levels[j] / BASE) / np.log(top / BASE))
         rh[j] = humidity.relative_humidity(t[j], SPECIFIC_HUMIDITY * np.exp(share * excess), levels[j], phase)
+
+
+def stratospheric_share(levels: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """For each level (Pa) and latitude: 0 in the troposphere, rising to 1 in the stratosphere.
+
+    It is ln(p0 / p) / ln 1.5, within 0 to 1. The tropopause p0 = (150 + 150 sin² lat) hPa is a rough one.
+    """
+    tropopause = 15_000 * (1 + np.sin(np.radians(lat)) ** 2)
+    return np.clip(np.log(tropopause / levels[:, None]) / np.log(1.5), 0, 1).astype(np.float32)

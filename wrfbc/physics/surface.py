@@ -1,15 +1,13 @@
-"""The ground: soil profiles onto the output layers, a change of terrain, and how well heights fit temperatures."""
+"""The ground: soil profiles onto the output layers, and the surface fields onto another terrain."""
 
 import re
-from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wrfbc.core.constants import GRAVITY, RD
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import SOIL_LAYERS_CM
-from wrfbc.physics.humidity import Phase, specific_humidity, virtual_temperature
+from wrfbc.physics.humidity import Phase, virtual_temperature_from_rh
 
 _LAPSE_RATE = 0.00649  # K m-1; this and the next are the figures of NCAR/TN-515+STR
 _SCALE_HEIGHT_PER_KELVIN = 29.3  # m K-1
@@ -76,7 +74,8 @@ def move_to_terrain(fields: dict[str, np.ndarray], dz: ArrayLike, rh_phase: Phas
         if t is not None:
             ps, rh = fields["PSFC"], fields.get("RH_SFC", 0.0)
             moved_ps = ps * np.exp(-dz / (_SCALE_HEIGHT_PER_KELVIN * t))  # a first guess, for the humidity alone
-            tv = (_virtual(t, rh, ps, rh_phase) + _virtual(t + warming, rh, moved_ps, rh_phase)) / 2
+            tv_before = virtual_temperature_from_rh(t, rh, ps, rh_phase)
+            tv = (tv_before + virtual_temperature_from_rh(t + warming, rh, moved_ps, rh_phase)) / 2
             ps *= np.exp(-dz / (_SCALE_HEIGHT_PER_KELVIN * tv))
         elif dz.any():
             raise WrfbcError(
@@ -86,57 +85,3 @@ def move_to_terrain(fields: dict[str, np.ndarray], dz: ArrayLike, rh_phase: Phas
     for key, values in fields.items():
         if key in _NEAR_SURFACE or re.fullmatch(r"ST\d{6}", key):
             values += warming
-
-
-def hydrostatic_residual(
-    levels: ArrayLike, ght: np.ndarray, tt: np.ndarray, rh: np.ndarray | None, rh_phase: Phase = "water"
-) -> np.ndarray:
-    """Each layer's thickness minus the hypsometric one, (Rd / g) mean(Tv) ln(p_lower / p_upper), in m.
-
-    `levels` (Pa) run along the first axis, in either direction. Without `rh` (%) the air counts as dry.
-    """
-    p = np.asarray(levels, np.float64).reshape(-1, *[1] * (tt.ndim - 1))
-    tv = tt if rh is None else _virtual(tt, rh, p, rh_phase)
-    depth = np.log(p[:-1] / p[1:]).astype(np.float32)
-    residual = np.diff(ght, axis=0) - RD / GRAVITY / 2 * (tv[:-1] + tv[1:]) * depth
-    return (np.sign(depth) * residual).astype(np.float32, copy=False)
-
-
-def hydrostatic_change(
-    levels: np.ndarray, before: Mapping[str, np.ndarray], after: Mapping[str, np.ndarray], rh_phase: Phase
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rise of each level (m) and the factor for PMSL that go with a change in TT, RH and PSFC.
-
-    Each layer thickens by (Rd / g) mean(dTv) ln(p_lower / p_upper), and so keeps its residual. The column is then put
-    so that the new PSFC lies as high as the old one did; without PSFC, its lowest level rises as GHT does. The new PMSL
-    lies as high as the old one, too. `levels` are in Pa, bottom first.
-    """
-    scale, p = RD / GRAVITY, np.asarray(levels, np.float32)[:, None, None]
-    old, new = (_virtual(side["TT"], side.get("RH", 0.0), p, rh_phase) for side in (before, after))
-    warming, rise = np.subtract(new, old, out=old), np.zeros_like(new)
-    for k, depth in enumerate(np.log(levels[:-1] / levels[1:]).tolist()):
-        rise[k + 1] = rise[k] + scale / 2 * depth * (warming[k] + warming[k + 1])
-    heights = before["GHT"]
-    if "PSFC" in after:
-        rise += _at_pressure(levels, heights, before["PSFC"]) - _at_pressure(levels, heights + rise, after["PSFC"])
-    else:
-        rise += after["GHT"][0] - heights[0]
-    factor = np.ones_like(rise[0])
-    if "PMSL" in before:
-        sea_level, risen = _at_pressure(levels, heights, before["PMSL"]), heights + rise
-        for _ in range(3):  # Newton's method
-            pressure = before["PMSL"] * factor
-            factor *= np.exp((_at_pressure(levels, risen, pressure) - sea_level) / (scale * new[0]))
-    return rise, factor
-
-
-def _at_pressure(levels: np.ndarray, values: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Each column's value at its own pressure: linear in ln p, also beyond the levels."""
-    heights, wanted = -np.log(levels).astype(np.float32), -np.log(p)
-    k = np.clip(np.searchsorted(heights, wanted), 1, len(levels) - 1)
-    lower, upper = (np.take_along_axis(values, index[None], axis=0)[0] for index in (k - 1, k))
-    return lower + (upper - lower) * (wanted - heights[k - 1]) / (heights[k] - heights[k - 1])
-
-
-def _virtual(t: np.ndarray, rh: ArrayLike, p: np.ndarray, phase: Phase) -> np.ndarray:
-    return virtual_temperature(t, specific_humidity(t, rh, p, phase))

@@ -82,7 +82,8 @@ def climatology(inputs: Inputs, out: PathLike, settings: ClimatologySettings | N
         refuse_to_replace(path, local_paths(find_inputs(inputs)))
     result = _describe(path, plan, settings, like, used)
     folder = path.with_name(f".{path.name}.parts")
-    if _is_made(result) or is_vouched_for(result, settings):
+    is_outdated = settings.overwrite and _lacks_revisions(result)
+    if not is_outdated and (_is_made(result, settings) or is_vouched_for(result, settings)):
         if folder.exists() and not settings.dry_run:  # a job was killed as it finished
             with locked(path):
                 shutil.rmtree(folder, ignore_errors=True)
@@ -92,7 +93,8 @@ def climatology(inputs: Inputs, out: PathLike, settings: ClimatologySettings | N
 
     source.rehearse(times)
     size = 4 * len(parts) * sum(int(np.prod(source.shape_of(key))) for key in [*result.changes, *result.with_spread])
-    files = {(month, hour): folder / f"{result.fingerprint}-{month}-{hour}.npz" for month, hour in parts}
+    stem = "-".join([result.fingerprint, *result.revisions])  # an earlier release's months are not mixed in
+    files = {(month, hour): folder / f"{stem}-{month}-{hour}.npz" for month, hour in parts}
     todo = {part: times for part, times in parts.items() if not _is_whole(files[part])}
     require_room(path.parent, size + size * len(todo) // len(parts), settings.dry_run)
     job, steps = StepSummer(source, result.with_spread), sum(times.size for times in todo.values())
@@ -120,11 +122,11 @@ def climatology(inputs: Inputs, out: PathLike, settings: ClimatologySettings | N
             del means, deviations  # or they are held while the next month is summed
         require_unchanged(variable.store for variable in variables)
         with locked(path):
-            if not _is_made(result):  # by another job: writing it again would date what was made from it
+            if not _is_made(result, settings):  # by another job: writing it again would date what was made from it
                 _require_vacant(path, settings)
                 write_climatology(result, _one_at_a_time(files, last, result))
     except WrfbcError:
-        if not _is_made(result):  # else another job made the same file, and cleared the parts away
+        if not _is_made(result, settings):  # else another job made the same file, and cleared the parts away
             if not any(file.exists() for file in files.values()):
                 shutil.rmtree(folder, ignore_errors=True)
             raise
@@ -180,6 +182,7 @@ def _describe(
         timeless_fingerprint=digest(timeless(made_from)),
         inputs=abridged(list(used), _LISTED_INPUTS),
         whole=plan.whole,
+        revisions=["rough terrain"] if like and "PSFC" in source.recipes else [],
     )
     stored = plan.input.stored
     if stored:  # these tell of the series behind it
@@ -187,6 +190,8 @@ def _describe(
         result.changes = {key: stored.changes[key] for key in source.changes}
         result.recipes, result.with_spread = stored.recipes, keys_with_spread(stored, source)
         result.terrain = "moved" if like else stored.terrain
+        if stored.terrain == "moved":  # it has been regridded once, by the rules of its own release
+            result.revisions = stored.revisions
     return result
 
 
@@ -205,8 +210,13 @@ def _require_vacant(path: Path, settings: ClimatologySettings) -> None:
         raise WrfbcError(f"{path} exists, and was not made from these inputs and settings.", "--overwrite replaces it.")
 
 
-def _is_made(wanted: Climatology) -> bool:
-    return _fingerprint(wanted.path) == wanted.fingerprint
+def _is_made(wanted: Climatology, settings: ClimatologySettings) -> bool:
+    return _fingerprint(wanted.path) == wanted.fingerprint and not (settings.overwrite and _lacks_revisions(wanted))
+
+
+def _lacks_revisions(wanted: Climatology) -> bool:
+    """Whether the file that is there was made before a rule was revised."""
+    return bool(_fingerprint(wanted.path)) and not set(wanted.revisions) <= set(read_climatology(wanted.path).revisions)
 
 
 def _fingerprint(path: Path) -> str | None:

@@ -8,8 +8,8 @@ from wrfbc.core.calendars import MONTH
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS, without_layer
 from wrfbc.correction.climatology import Climatology, load_climatology
-from wrfbc.correction.methods import BOUNDED, METHODS
-from wrfbc.correction.stages import Choices, Correction, bias_correction, scaled_out_of_balance, warming
+from wrfbc.correction.methods import BOUNDED, METHODS, ODDS
+from wrfbc.correction.stages import Choices, Correction, bias_correction, warming
 from wrfbc.pipeline.fingerprints import constants, describe_source
 from wrfbc.pipeline.outcome import Outcome
 from wrfbc.pipeline.plan import Plan, make_plan
@@ -131,7 +131,7 @@ def _choices(settings: WarmingSettings) -> Choices:
 
 
 def _as_begun(plan: Plan, settings: CorrectionSettings) -> Choices:
-    """A set that was begun with free ice or with scaled heights goes on so: all its files must be made alike."""
+    """Without --sea-ice, a set that was begun with `free`, which was once the default, goes on with that."""
     choices, names = _choices(settings), plan.outputs[0].names
     runs = read_runs(provenance_path(names.folder, names.stem))
     if settings.overwrite or not runs or not (runs[-1].running or any(names.listing())):
@@ -139,17 +139,14 @@ def _as_begun(plan: Plan, settings: CorrectionSettings) -> Choices:
     begun = runs[-1].settings.get("correction")
     if not isinstance(begun, dict) or "reference" not in begun:
         return choices
-    methods, anew = begun.get("methods", {}), "--overwrite makes them anew"
+    methods = begun.get("methods", {})
     meets_ice = "SEAICE" in plan.source.recipes and ("SST" in methods or "SKINTEMP" in methods)
     if meets_ice and "sea_ice" not in begun and not settings.sea_ice:
         log.warning(
             "Going on with --sea-ice free, as in the files that are there, which may have warm water under ice. "
-            f"{anew} with --sea-ice keep."
+            "--overwrite makes them anew with --sea-ice keep."
         )
         choices = replace(choices, sea_ice="free")
-    if "heights" not in begun and scaled_out_of_balance(plan.source, methods):
-        log.warning(f"Heights are not rebuilt after the scaling, as in the files that are there. {anew}, in balance.")
-        choices = replace(choices, rebuild_heights=False)
     return choices
 
 
@@ -157,10 +154,13 @@ def _notice_clipping(outcome: Outcome, correction: Correction, settings: Correct
     keys = []
     for key, distance in outcome.clipped_by.items():
         low, high = FIELDS[key].clip
-        if distance > _CLIPPING_MATTERS * (high - low) and correction.methods[key] is not BOUNDED:
+        if distance > _CLIPPING_MATTERS * (high - low) and not correction.methods[key].keeps_bounds:
             keys.append(key)
     if keys:
-        names, method = ", ".join(dict.fromkeys(map(without_layer, keys))), settings.method_with(BOUNDED.name, keys)
+        names = ", ".join(dict.fromkeys(map(without_layer, keys)))
+        humidity = [key for key in keys if FIELDS[key].name == "RH"]
+        method = settings.method_with(BOUNDED.name, keys)
+        method = replace(settings, method=method).method_with(ODDS.name, humidity)
         log.warning(f"Clipping keeps {names} from the reference's mean. --method {method} needs no clipping.")
 
 
@@ -210,7 +210,8 @@ def write_plan(plan: Plan, correction: Correction | None = None, roles: Roles | 
     if correction:
         writer.stages, writer.preparations = correction.stages, [correction.curves.prepare]
         writer.last_stages = [*correction.last_stages, *writer.last_stages]
-    outcome = write_files(writer, timetable, settings, _describe(plan, correction, roles), plan.protected, roles)
+    description, revisions = _describe(plan, correction, roles), _revisions(plan, correction)
+    outcome = write_files(writer, timetable, settings, description, plan.protected, roles, revisions)
     names = [output.names for output in plan.outputs]
     return replace(outcome, advice=settings_to_use(names, timetable, source, settings))
 
@@ -235,6 +236,16 @@ def _describe(plan: Plan, correction: Correction | None, roles: Roles) -> dict[s
             **{role: [store.fingerprint for each in own for store in each.stores] for role, own in roles.items()},
         }
     return description
+
+
+def _revisions(plan: Plan, correction: Correction | None) -> list[str]:
+    """The revised rules that bear on this job's values."""
+    revisions = list(correction.revisions) if correction else []
+    if {"SST", "SEAICE"} & plan.source.recipes.keys():
+        revisions.append("coasts and lakes")
+    if plan.earlier_mpas:
+        revisions.append("MPAS skin")
+    return revisions
 
 
 def _notice_second_correction(plan: Plan) -> None:

@@ -18,12 +18,13 @@ from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.pipeline import touched
 from wrfbc.pipeline.fingerprints import Stamps, digest
 from wrfbc.pipeline.output_names import OutputNames
+from wrfbc.pipeline.revisions import what_changed
 from wrfbc.runtime.atomic import Permit, atomic_path, is_abandoned, locked, write_error
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Origin
 from wrfbc.sources.runs import continues, difference
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds `revisions` and `outdated`
 
 
 @dataclass
@@ -39,11 +40,21 @@ class Run:
     files_written: int = 0  # the files that `clipped` counts over
     clipped: dict[str, int] = field(default_factory=dict)
     filled: dict[str, int] = field(default_factory=dict)
+    revisions: list[str] = field(default_factory=list)  # the revised rules that its files follow, unless outdated
+    outdated: dict[str, list[str]] = field(default_factory=dict)  # by revision: the first and last file from before it
 
     @property
     def running(self) -> bool:
         """Still true after a kill."""
         return bool(self.jobs)
+
+    def revisions_lacking(self, date: str) -> list[str]:
+        """The revisions that its file of this date was made without."""
+        return [name for name, (first, last) in self.outdated.items() if first <= date <= last]
+
+    def mark_outdated(self, revision: str, date: str) -> None:
+        first, last = self.outdated.get(revision, (date, date))
+        self.outdated[revision] = [min(first, date), max(last, date)]
 
     def add(self, files: int, clipped: dict[str, int], filled: dict[str, int]) -> None:
         self.files_written += files
@@ -100,6 +111,19 @@ def _redated(old: Run, new: Run) -> Run:
     return replace(old, inputs=inputs)
 
 
+def _with_revisions(old: Run, new: Run) -> tuple[Run, list[str]]:
+    """The entry `old` as the job `new` continues it, and the revisions that its files were made without."""
+    lacking = [name for name in new.revisions if name not in old.revisions]
+    current = replace(old, revisions=[*old.revisions, *lacking], outdated=dict(old.outdated))
+    # Format 1 recorded this one revision among the settings.
+    correction = old.settings.get("correction")
+    if "scaled heights" in lacking and isinstance(correction, dict):
+        if "heights" in correction:
+            lacking.remove("scaled heights")
+        current.settings = old.settings | {"correction": correction | {"heights": "rebuilt"}}
+    return current, lacking
+
+
 def _differences(new: dict[str, Any], old: dict[str, Any]) -> list[str]:
     """The keys whose values differ; of a group such as the correction, with its members that do."""
     names = []
@@ -128,6 +152,16 @@ class Survey:
     absorbed: list[Run] = field(default_factory=list)  # those whose files and jobs become this run's
     reason: str = ""  # why the run must not be mixed with what is there, if so
     only_times_differ: bool = False
+    outdated: list[tuple[str, str]] = field(default_factory=list)  # a revision, and the date of a kept file without it
+    untold: set[str] = field(default_factory=set)  # the revisions that remaining files lack, unknown to their record
+
+    def notice_outdated(self) -> None:
+        if self.untold:
+            log.warning(
+                "The files that are there were made by an earlier release, and are kept. These values have since "
+                f"been mended, and differ in new files: {what_changed(self.untold)}. "
+                "--overwrite makes the earlier files again."
+            )
 
 
 class Ledger:
@@ -140,8 +174,9 @@ class Ledger:
         inputs_between: Callable[[str, str], Stamps],
         permit: Permit,
         same_inputs: bool,
+        overwrite: bool,
     ) -> None:
-        self._same_inputs = same_inputs
+        self._same_inputs, self._overwrite = same_inputs, overwrite
         self._names, self._run, self._inputs_between, self.permit = names, run, inputs_between, permit
         self.path = provenance_path(names[0].folder, names[0].stem)
 
@@ -162,11 +197,11 @@ class Ledger:
             "Choose another --out or --prefix, or replace them with --overwrite.",
         )
 
-    def claim(self, overwrite: bool) -> Survey:
+    def claim(self) -> Survey:
         """Enter the run. Stale files go first, so that no interruption leaves them under the new entry."""
         with self._editing() as runs:
             survey = self._survey(self._on_disk(), runs)
-            if survey.reason and not overwrite:
+            if survey.reason and not self._overwrite:
                 raise self.refusal(survey)
             for name in survey.rivals:
                 Permit(self.path.with_name(name)).revoke(self._names[0].folders())
@@ -176,14 +211,17 @@ class Ledger:
                 with suppress(FileNotFoundError):
                     os.unlink(path)
             self._run.jobs = [self.permit.path.name]
+            for revision, date in survey.outdated:
+                self._run.mark_outdated(revision, date)
             for run in survey.absorbed:
                 self._run.add(run.files_written, run.clipped, run.filled)
                 self._run.jobs += run.jobs
             runs[:] = [*survey.earlier, self._run]
         if survey.left:
             log.warning(f"Files made with other settings remain, outside this period: {abridged(survey.left, 3)}.")
+        survey.notice_outdated()
         versions = {run.version for run in survey.absorbed} - {__version__}
-        if versions:
+        if versions and survey.kept and not survey.untold:
             log.warning(f"Keeping files made by wrfbc {', '.join(sorted(versions))}; delete them to make them anew.")
         return survey
 
@@ -201,6 +239,7 @@ class Ledger:
 
     def _survey(self, on_disk: list[tuple[str, str]], runs: list[Run]) -> Survey:
         new, owners = self._run, owners_of([date for date, _ in on_disk], runs)
+        runs = list(runs)  # some are replaced below
         if self._same_inputs:  # the entries that stay are saved so, and the user need not say it again
             runs = [_redated(run, new) for run in runs]
         for run in runs:
@@ -208,9 +247,13 @@ class Ledger:
         holders = set(owners)
         live = [number for number, run in enumerate(runs) if number in holders or run.jobs]
         reasons: dict[int | None, str] = {}
+        unrecorded: dict[int | None, list[str]] = {}
         for number in live:
-            conflict = self._conflict(runs[number])
-            if conflict:
+            current, lacking = _with_revisions(runs[number], new)
+            conflict = self._conflict(current)
+            if not conflict:
+                runs[number], unrecorded[number] = current, lacking
+            else:
                 reasons[number] = conflict
         if None in holders:
             reasons[None] = f"{self.path.name} has no record of {os.path.basename(on_disk[owners.index(None)][1])}"
@@ -218,10 +261,18 @@ class Ledger:
         survey, remaining = Survey(), set()
         for (date, path), owner in zip(on_disk, owners, strict=True):
             in_period = new.start <= date <= new.end
-            if in_period and owner in reasons:
+            outdated_by = []
+            if owner is not None and owner not in reasons:
+                for revision in unrecorded[owner]:
+                    runs[owner].mark_outdated(revision, date)
+                outdated_by = runs[owner].revisions_lacking(date)
+            if in_period and (owner in reasons or (outdated_by and self._overwrite)):
                 survey.stale.append(path)
-            elif in_period:
+                continue
+            survey.untold.update(unrecorded.get(owner, ()))
+            if in_period:
                 survey.kept.append(path)
+                survey.outdated += [(revision, date) for revision in outdated_by]
             else:
                 remaining.add(owner)
                 if owner in reasons:

@@ -259,7 +259,7 @@ class CorrectionSettings(WarmingSettings):
 
     method: Mapping[str, str] | str = option(
         MEAN.name,
-        f"One of {', '.join(METHODS)}; by field as in RH=bounded. Default: mean.",
+        f"One of {', '.join(METHODS)}; by field as in RH=odds. Default: mean.",
         "METHOD,FIELD=METHOD",
         parse=pairs,
         kind="many",

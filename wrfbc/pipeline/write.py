@@ -125,12 +125,13 @@ def write_files(
     description: dict[str, Any],
     protected: Sequence[PathLike],
     climatologies: Mapping[str, Sequence[Climatology]] = {},
+    revisions: Sequence[str] = (),
 ) -> Outcome:
     """`description` holds all that decides the values, apart from the inputs. No `protected` file is replaced."""
     names, files = writer.outputs[0].names, targets(writer.outputs, timetable.times)
     variables = writer.source.variables_for(timetable.source_times)
     members = [member for role in climatologies.values() for member in role]
-    ledger = _ledger(writer, timetable, variables, description, climatologies, settings.same_inputs)
+    ledger = _ledger(writer, timetable, variables, description, climatologies, revisions, settings)
     survey = ledger.survey()
     sizes = _sizes([*survey.kept, *survey.stale], [*protected, *(member.path for member in members)])
     if survey.reason and not settings.overwrite:
@@ -146,12 +147,13 @@ def write_files(
         writer.prepare(ahead, fit_workers(settings.workers, quiet=True).workers)
         writer.state(int(ahead.first[0]), Counts())
     if settings.dry_run:
+        survey.notice_outdated()
         return _estimated(outcome, writer, timetable[todo.steps], settings)
     try:
         writer.permit.issue()
         for folder in names.folders():
             remove_abandoned(folder)
-        todo.leave_out(ledger.claim(settings.overwrite).kept)  # other jobs may have gone on meanwhile
+        todo.leave_out(ledger.claim().kept)  # other jobs may have gone on meanwhile
         counts = _share_out(writer, timetable[todo.steps], settings, ledger)
     finally:
         writer.permit.revoke(names.folders())
@@ -210,7 +212,8 @@ def _ledger(
     variables: list[Variable],
     description: dict[str, Any],
     climatologies: Mapping[str, Sequence[Climatology]],
-    same_inputs: bool,
+    revisions: Sequence[str],
+    settings: OutputSettings,
 ) -> Ledger:
     calendar = timetable.calendar
 
@@ -228,8 +231,10 @@ def _ledger(
         inputs=stamps(variables),
         origins=[asdict(origin) for origin in origins],
         climatologies={role: [os.path.abspath(each.path) for each in own] for role, own in climatologies.items()},
+        revisions=list(revisions),
     )
-    return Ledger([output.names for output in writer.outputs], run, inputs_between, writer.permit, same_inputs)
+    names = [output.names for output in writer.outputs]
+    return Ledger(names, run, inputs_between, writer.permit, settings.same_inputs, settings.overwrite)
 
 
 def _share_out(writer: StepWriter, todo: Timetable, settings: OutputSettings, ledger: Ledger) -> Counts:

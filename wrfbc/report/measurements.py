@@ -12,9 +12,9 @@ from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid
 from wrfbc.correction.climatology import load_climatology
 from wrfbc.correction.comparison import Comparison
-from wrfbc.correction.methods import BOUNDED
+from wrfbc.correction.methods import METHODS
 from wrfbc.correction.moments import Fields
-from wrfbc.physics.surface import hydrostatic_residual
+from wrfbc.physics.hydrostatic import hydrostatic_residual
 from wrfbc.report.contrasts import Contrast, Domain
 from wrfbc.report.means import (
     Mean,
@@ -154,9 +154,11 @@ class Measurements:
         contrast.add("After", f"the written files ({when}) {against}", period.written.fields, reference)
         if self.set.sea_ice == "keep":
             contrast.notes.append(
-                "The ice is the model's, and SST and SKINTEMP were made to fit it (--sea-ice keep). So near ice they "
-                "are not meant to match the reference."
+                "The ice is the model's, and SST, SKINTEMP and the lowest air were made to fit it (--sea-ice keep). "
+                "So near ice they are not meant to match the reference."
             )
+        if "stratospheric vapour" in self.set.runs[-1].revisions:
+            contrast.notes.append("The stratosphere keeps the model's vapour, so its RH is not the reference's.")
         if not self.is_whole_baseline(period):
             contrast.notes.append(
                 "The files that were read lack some of the model climatology's dates, so 'After' also holds the "
@@ -215,11 +217,11 @@ class Measurements:
         notes = []
         if "from" in self.set.correction:
             notes.append("The mean change is borrowed from other models, so it is not meant to match the raw one.")
-        bounded = [key for key, name in self.set.methods.items() if name == BOUNDED.name]
-        if bounded:
-            notes.append(f"For {', '.join(bounded)}, 'bounded' scales a change from the mean that it was given.")
+        scaled = [key for key, name in self.set.methods.items() if name in METHODS and METHODS[name].keeps_bounds]
+        if scaled:
+            notes.append(f"The method for {', '.join(scaled)} scales a change from the mean that it was given.")
         if self.set.sea_ice in ("keep", "correct"):
-            notes.append("Where the ice changes, so does the correction of SST and SKINTEMP, which follow it.")
+            notes.append("Where the ice changes, so does the correction of SST, SKINTEMP and the lowest air.")
         return notes
 
     def applied(self) -> Contrast:

@@ -230,7 +230,7 @@ def _clips(measured: Measurements) -> list[Html]:
         rows.append((key, f"{limits} {FIELDS[key].units}", f"{count:,}", f"{100 * share:.2g} %"))
     text = f"{counted}. Where values are clipped, the mean no longer matches the reference's."
     if measured.set.job == "correct" and any(math.isfinite(FIELDS[key].clip[1]) for key in clipped):
-        text += " For RH and soil moisture, --method RH=bounded,SM=bounded needs no clipping."
+        text += " For RH and soil moisture, --method RH=odds,SM=bounded needs no clipping."
     return [tag("p", text), table(("Field", "Kept to", "Values clipped", "Share of all grid values"), rows)]
 
 

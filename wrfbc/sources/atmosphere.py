@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wrfbc.core.constants import GRAVITY, LAPSE_RATE, RD
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid, Window
@@ -40,6 +41,8 @@ class Atmosphere:
         self._direct = {key: recipe for key, recipe in recipes.items() if recipe.method != "columns"}
         self._columns: list[_Columns] = []
         self._sampler = Sampler(clock, output_grid)
+        # Only with --like: a model's own steps must go on matching the climatologies that were made of them.
+        self._changes_terrain = request.like is not None
         self._humid_levels = 0  # if any, RH above so many levels is a stated one
         for key, recipe in sorted(recipes.items(), key=lambda item: item[1].main is not clock.stream):
             if recipe.method != "columns":
@@ -66,6 +69,9 @@ class Atmosphere:
             stratosphere.continue_humidity(self._levels, self._humid_levels, fields["TT"], fields["RH"], self._rh_phase)
         whole, window = self._output_grid.whole, self._output_grid.window
         for key, recipe in self._direct.items():
+            if key == "PSFC" and self._changes_terrain and not recipe.main.grid.matches(whole):
+                fields[key][...] = self._regridded_pressure(recipe.main, time)
+                continue
             given = {
                 quantity: self._sampler.read(stream, time, whole, window)[0]
                 for quantity, stream in recipe.streams.items()
@@ -78,6 +84,16 @@ class Atmosphere:
                 fields[key][...] = self._in_phase(recipe.main, given["hurs"], given.get("tas"))
             else:
                 fields[key][...] = given[recipe.main.quantity]
+
+    def _regridded_pressure(self, stream: Stream, time: int) -> np.ndarray:
+        """The surface pressure at the mean height of each output cell.
+
+        Pressure is convex in height, so its plain mean over ridges and valleys is too high. At the standard lapse
+        rate G, p^(Rd G / g) is linear in height, and is regridded in its place.
+        """
+        exponent = np.float32(RD * LAPSE_RATE / GRAVITY)
+        pressure = self._sampler.read(stream, time, stream.grid, None)
+        return self._sampler.to_output(pressure**exponent, stream, None)[0] ** (1 / exponent)
 
     def _stop_at_top(self, key: str, recipe: Recipe) -> int:
         """How many of the output's levels a field can have."""

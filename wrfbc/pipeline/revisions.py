@@ -1,0 +1,22 @@
+"""Rules whose results have changed since an earlier release, and what a user is told of files that predate them.
+
+A job lists the revisions that bear on its values, and records them. Files whose record lacks one are outdated. They
+are kept, and new files follow today's rules. `--overwrite` makes the outdated ones again.
+"""
+
+from collections.abc import Collection
+
+# By the name that provenance files and climatologies record: what the revision changed.
+REVISIONS = {
+    "scaled heights": "heights and PMSL after variance scaling",
+    "MPAS skin": "SKINTEMP over water and near ice",
+    "coasts and lakes": "SST and SEAICE in bays and lakes",
+    "moving ice": "SST, the skin and the lowest air over sea ice",
+    "stratospheric vapour": "RH in the stratosphere",
+    "valleys": "PSFC, PMSL, and the air under the model's ground",
+    "rough terrain": "PSFC over mountains",
+}
+
+
+def what_changed(names: Collection[str]) -> str:
+    return "; ".join(REVISIONS[name] for name in REVISIONS if name in names)
