@@ -16,7 +16,7 @@ def test_a_case_for_each_scenario_with_the_recommended_options(tmp_path):
     assert study.archive.source_id == "MIROC6"
     assert [case.experiment for case in study.cases] == ["ssp126", "ssp585"]
     settings = study.cases[0].settings
-    assert (settings.calendar, settings.method, settings.sea_ice) == ("gregorian", {"RH": "bounded"}, "keep")
+    assert (settings.calendar, settings.method, settings.sea_ice) == ("gregorian", {"RH": "odds"}, "correct")
     for example in (ROOT / "namelists").glob("*.*"):
         assert (tmp_path / "examples" / example.name).read_bytes() == example.read_bytes()
     with pytest.raises(WrfbcError, match="is there already"):

@@ -33,8 +33,8 @@ _HEAD = """\
  out       = 'OUTPUT'
  prefix    = '{source_id}'
  years     = {baseline[0]}, {baseline[1]}    ! the baseline, over which the bias is measured
- method    = 'RH=bounded'  ! each mean is corrected, and RH's without clipping
- sea_ice   = 'keep'        ! the model's ice, with no warm water under it
+ method    = 'RH=odds'     ! each mean is corrected, and saturated air stays saturated
+ sea_ice   = 'correct'     ! the reference's ice edge, which then retreats with the model's
  calendar  = 'gregorian'   ! every real date, which stock WPS and WRF need
 {region}
 /
