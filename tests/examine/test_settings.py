@@ -18,12 +18,14 @@ from wrfbc.demo.world import World
 from wrfbc.wps.format import Projection
 
 GAS = "CAMtr_volume_mixing_ratio"
-WRF = """&time_control start_year=2048, start_month=3, start_day=1, start_hour=0, end_year=2048, end_month=3, end_day=2,
- end_hour=0, interval_seconds=21600, io_form_auxinput4=2, auxinput4_interval=360, run_days=0, restart=.false.,
+WRF = """&time_control start_year=2*2048, start_month=2*3, start_day=2*1, start_hour=2*0, end_year=2*2048,
+ end_month=2*3, end_day=2*2, end_hour=2*0,
+ interval_seconds=21600, io_form_auxinput4=2, auxinput4_interval=360, run_days=0, restart=.false.,
  auxinput4_inname='wrflowinp_d<domain>', input_from_file=.true.,.true. /
 &domains max_dom=1, num_metgrid_levels=11, num_metgrid_soil_levels=4, p_top_requested=5000 /
 &physics sst_update=1, fractional_seaice=1, seaice_threshold=0, ghg_input=1, ra_lw_physics=4, lagday=150,
  sf_surface_physics=2 /"""
+NESTED = {"max_dom": 2, "auxinput4_interval": [360, 360]}
 INIT = """&nhyd_model config_init_case=7, config_calendar_type='gregorian_noleap',
  config_start_time='2048-02-28_00:00:00', config_stop_time='2048-03-02_00:00:00' /
 &dimensions config_nfglevels=11, config_nfgsoillevels=4 / &vertical_grid config_ztop=17000,
@@ -103,6 +105,10 @@ def said(folder, *namelists, **options):
         ("input", {"max_dom": 2}, "auxinput4_interval"),
         ("input", {"max_dom": 2, "auxinput4_interval": [360, 360]}, ""),
         ("input", {"max_dom": 2, "input_from_file": [True, False]}, ""),
+        ("input", {**NESTED, "end_day": [2, 1]}, "end_day"),
+        ("input", {**NESTED, "end_day": [2, 1], "end_hour": [0, 12]}, "end_day?"),
+        ("input", {**NESTED, "end_day": [2, 1], "sst_update": 0}, "sst_update?"),
+        ("input", {**NESTED, "end_month": 3}, "start_year"),
         ("input", {"seaice_threshold": 271}, "seaice_threshold"),
         ("input", {"seaice_threshold": 271, "fractional_seaice": 0, "sf_surface_physics": 1}, "seaice_threshold?"),
         ("input", {"fractional_seaice": 0}, "fractional_seaice?"),
@@ -318,3 +324,32 @@ def test_warmed_files_are_told_of_the_gases(baseline, days, tmp_path):
     dates = {"year": 1984, "month": 2, "day": 27}
     path = saved(tmp_path, "input", **{f"{end}_{part}": dates[part] for end in ("start", "end") for part in dates})
     assert f"{GAS}?" in said(tmp_path, path).split()
+
+
+@pytest.mark.parametrize(
+    ("share", "changes", "expected"),
+    [
+        ("max_dom=2, start_date=2*'2048-03-01_00:00:00', end_date=2*'2048-03-02_00:00:00'", {}, ""),
+        ("max_dom=2, start_date=2*'2048-03-01_00', end_date='2048-03-02_00','2048-03-01_00'", {}, "end_date"),
+        ("max_dom=2, start_date='2048-03-01_00','2048-03-01_06', end_date=2*'2048-03-02_00'", {}, "start_date"),
+        ("max_dom=2, start_date=2*'2048-03-01_00', end_year=2*2048, end_month=2*3, end_day=2,1", {}, "end_date"),
+        ("max_dom=2, start_date='2048-03-01_00', end_date='2048-03-02_00'", {}, "max_dom"),
+        ("max_dom=1, start_date=2*'2048-03-01_00', end_date=2*'2048-03-02_00'", {}, "max_dom"),
+        ("start_date='2048-03-01_00', end_date='2048-03-02_00'", {"input_from_file": [True, False]}, ""),
+        ("start_date='2048-03-01_00', end_date='2048-03-02_00'", {"sst_update": 0}, "sst_update?"),
+    ],
+)
+def test_sst_update_needs_a_nests_met_em_at_every_time(folder, share, changes, expected):
+    wps = namelist(folder, names="'OUT/FILE'")
+    rest = wps.read_text().partition("\n")[2]
+    wps.write_text(f"&share {share}, interval_seconds=21600 /\n{rest}")
+    assert said(folder, saved(folder, "input", **NESTED, **changes), wps=wps) == expected
+
+
+def test_printed_settings_have_a_value_for_each_domain(days, tmp_path):
+    wps = namelist(tmp_path, "1984-02-27_00", "1984-02-28_00")
+    wps.write_text(wps.read_text().replace("&share", "&share max_dom=3,"))
+    printed = convert(days, out=tmp_path, wps=wps, dry_run=True, workers=1).advice
+    share = advised(printed, "namelist.wps")["share"]
+    assert share["start_date"] == 3 * ["1984-02-27_00:00:00"] and share["end_date"] == 3 * ["1984-02-28_00:00:00"]
+    assert advised(printed, "namelist.input")["time_control"]["auxinput4_interval"] == 3 * [360]

@@ -1,7 +1,6 @@
 """namelist.input, and the gas file beside it, against the files. A key that is not set has WRF's default."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from wrfbc.core.calendars import DAY, HOUR, format_time, parse_time, to_date, to_seconds
 from wrfbc.core.errors import WrfbcError
@@ -12,14 +11,13 @@ from wrfbc.runtime.namelist import Group, find_group
 from wrfbc.sources.readers.variable import Origin
 from wrfbc.sources.runs import scenario as scenario_of
 from wrfbc.wps import gases
-from wrfbc.wps.namelist import WpsNamelist
+from wrfbc.wps.namelist import WpsNamelist, count_domains, of_domain
 
 WRF_GROUPS = ("time_control", "domains", "physics")
 _SUITE = -1  # a scheme left to physics_suite; both suites use RRTMG
 _SECONDS = {"days": DAY, "hours": HOUR, "minutes": 60, "seconds": 1}
 _COLDEST_SKIN = 200  # K
 _SLAB = 1  # the value of sf_surface_physics that cannot have fractional ice
-_MOST_DOMAINS = 21  # as WRF is built
 
 
 def check_wrf(groups: list[Group], sets: list[MetgridSet], wps: WpsNamelist | None) -> Iterator[Remark]:
@@ -41,7 +39,8 @@ def check_wrf(groups: list[Group], sets: list[MetgridSet], wps: WpsNamelist | No
         yield doubtful(clock, "run_days", f"and the like take wrf.exe past {dates[1]}, the end date for real.exe")
     length = length or end - start
     if physics.integer("sst_update", 0):
-        yield from _check_updates(clock, domains.integer("max_dom", 1), interval)
+        yield from _check_updates(clock, count_domains(domains), interval)
+        yield from _check_nest_dates(clock, count_domains(domains), start + length, wps)
     else:
         yield from check_fixed_sea(physics, "sst_update", length, clock.flag("restart", False))
     yield from _check_ice(physics, files)
@@ -92,8 +91,8 @@ def _check_times(clock: Group, files: Contents, asked: range, wps: WpsNamelist |
 def _check_updates(clock: Group, domains: int, interval: int) -> Iterator[Remark]:
     """WRF itself looks only at the outer domain: a nest without an interval silently keeps its first sea."""
     units = {"_d": DAY, "_h": HOUR, "_m": 60, "_s": 1}
-    for index in range(min(domains, _MOST_DOMAINS)):
-        own = replace(clock, values={key: values[index : index + 1] for key, values in clock.values.items()})
+    for index in range(domains):
+        own = of_domain(clock, index)
         if index and not own.flag("input_from_file", False):  # real.exe writes no updates for it
             continue
         parts = {unit: own.integer(f"auxinput4_interval{unit}", 0) for unit in units}
@@ -106,6 +105,37 @@ def _check_updates(clock: Group, domains: int, interval: int) -> Iterator[Remark
         yield wrong(clock, "io_form_auxinput4", "must be set, usually to 2, for sst_update")
     if "auxinput4_inname" not in clock:
         yield wrong(clock, "auxinput4_inname", "must be set to 'wrflowinp_d<domain>' for sst_update")
+
+
+def _check_nest_dates(clock: Group, domains: int, run_end: int, wps: WpsNamelist | None) -> Iterator[Remark]:
+    """Find the nests whose dates do not serve sst_update, for which real.exe reads a nest's met_em at every time.
+
+    Without sst_update a nest needs only its first time, so its end_date in namelist.wps often equals its start.
+    """
+    outer_start, outer_end = _time(clock, "start"), _time(clock, "end")
+    for index in range(1, domains):
+        own, nest = of_domain(clock, index), f"domain {index + 1}"
+        if not own.flag("input_from_file", False):  # it takes its sea from its parent
+            continue
+        start, end = outer_start, outer_end
+        if all(f"{which}_{part}" in own for which in ("start", "end") for part in ("year", "month", "day")):
+            start, end = _time(own, "start"), _time(own, "end")
+        else:
+            yield wrong(clock, "start_year", f"and the other parts of the start and end need a value for {nest}")
+        first, last = (format_time("gregorian", time, 6) for time in (start, end))
+        if end < min(run_end, outer_end):
+            say = wrong if end <= start else doubtful  # a nest may be meant to stop early
+            yield say(clock, "end_day", f"and the like end {nest} and its SST updates at {last}, before the run ends")
+        if wps is None:
+            continue
+        made = wps.period_of(index) if index < wps.max_dom else None
+        if made is None:
+            yield wrong(wps.share, "max_dom", f"or the dates leave out {nest}, whose met_em files real.exe needs")
+        elif made[0] > first:
+            yield wrong(wps.share, "start_date", f"is {made[0]} for {nest}, but real.exe starts it at {first}")
+        elif made[1] < last:
+            text = f"is {made[1]} for {nest}, but with sst_update real.exe needs its met_em files up to {last}"
+            yield wrong(wps.share, "end_date", text)
 
 
 def _check_ice(physics: Group, files: Contents) -> Iterator[Remark]:

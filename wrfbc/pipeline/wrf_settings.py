@@ -13,6 +13,7 @@ from wrfbc.pipeline.timetable import Timetable
 from wrfbc.sources.runs import scenario
 from wrfbc.sources.source import Source
 from wrfbc.wps import gases
+from wrfbc.wps.namelist import read_wps_namelist
 
 _USUAL_TOP = 5000  # Pa
 _ICE_LATITUDE = 37  # the Bohai Sea freezes, and no sea nearer to the equator
@@ -28,8 +29,9 @@ def settings_to_use(names: list[OutputNames], timetable: Timetable, source: Sour
         if gas_lines:
             lines.append("MPAS 8.3 has no setting for another climate's gases: its RRTMG has 379 ppm of CO2.")
     else:
-        lines = _for_metgrid(names[0], timetable, source, settings)
-        lines += _for_real(timetable, source, settings, other_climate=bool(gas_lines))
+        max_dom = read_wps_namelist(settings.wps).max_dom if settings.wps else 1
+        lines = _for_metgrid(names[0], timetable, source, settings, max_dom)
+        lines += _for_real(timetable, source, settings, max_dom, other_climate=bool(gas_lines))
         lines += gas_lines + _cautions(names[0], timetable, source, settings)
     if settings.by_year:
         lines.append("Put the year in place of YYYY; for a longer run, link the years' files into one folder.")
@@ -45,17 +47,26 @@ def fg_name(names: OutputNames, settings: OutputSettings) -> str:
     return quoted_prefix(names)
 
 
-def _for_metgrid(names: OutputNames, timetable: Timetable, source: Source, settings: OutputSettings) -> list[str]:
-    start, end = period_of(timetable)
+def _for_each(value: object, max_dom: int) -> str:
+    """A namelist value, repeated for each domain."""
+    return ", ".join([str(value)] * max_dom)
+
+
+def _for_metgrid(
+    names: OutputNames, timetable: Timetable, source: Source, settings: OutputSettings, max_dom: int
+) -> list[str]:
+    start, end = (_for_each(f"'{date}'", max_dom) for date in period_of(timetable))
     interval = interval_of(timetable, source, settings)
     return [
         "For metgrid.exe, in namelist.wps:",
-        f"  &share    start_date = '{start}', end_date = '{end}', interval_seconds = {interval}",
+        f"  &share    start_date = {start}, end_date = {end}, interval_seconds = {interval}",
         f"  &metgrid  fg_name = {fg_name(names, settings)}",
     ]
 
 
-def _for_real(timetable: Timetable, source: Source, settings: OutputSettings, other_climate: bool) -> list[str]:
+def _for_real(
+    timetable: Timetable, source: Source, settings: OutputSettings, max_dom: int, other_climate: bool
+) -> list[str]:
     levels, soil = level_counts(source)
     interval, top = interval_of(timetable, source, settings), source.levels[-1]
     length = timetable.times[-1] - timetable.times[0]
@@ -66,7 +77,8 @@ def _for_real(timetable: Timetable, source: Source, settings: OutputSettings, ot
     )
     if "SST" in source.recipes and length >= DAY:
         clock[0] += ", io_form_auxinput4 = 2, auxinput4_inname = 'wrflowinp_d<domain>',"
-        clock.append(f"auxinput4_interval = {interval // 60}  ! once for each domain, or a nest's sea never changes")
+        minutes = _for_each(interval // 60, max_dom)
+        clock.append(f"auxinput4_interval = {minutes}  ! once for each domain, or a nest's sea never changes")
         physics.append("sst_update = 1  ! or the sea keeps its first temperature")
     if _has_surface_of("SEAICE", source) and abs(source.grid.lat).max() >= _ICE_LATITUDE:
         physics.append("fractional_seaice = 1, seaice_threshold = 0  ! or sea ice is rounded to 0 or 1")

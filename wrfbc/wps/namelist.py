@@ -1,7 +1,7 @@
 """What a namelist.wps asks of the intermediate files: dates, interval, prefix and extent."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from wrfbc.runtime.paths import PathLike
 from wrfbc.wps.domain import OuterDomain
 
 _GROUPS = ("share", "geogrid", "ungrib", "metgrid")
+_MOST_DOMAINS = 21  # as WPS and WRF are built
 _SCALAR_TEXTS = {"wrf_core": "ARW", "map_proj": "lambert", "prefix": "FILE"}  # with WPS's defaults
 
 
@@ -28,6 +29,15 @@ class WpsNamelist:
     fg_names: tuple[str, ...]  # as written, so relative to the folder that metgrid runs in
     constants_names: tuple[str, ...]
     geogrid: Group
+    share: Group
+    max_dom: int
+
+    def period_of(self, index: int) -> tuple[str, str] | None:
+        """The start and end of the domain with this index, from 0; None if the namelist gives it no dates."""
+        own = of_domain(self.share, index)
+        if not all(f"{which}_date" in own or f"{which}_year" in own for which in ("start", "end")):
+            return None
+        return read_date(own, "start"), read_date(own, "end")
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of every cell corner, each (e_sn, e_we): geogrid's XLAT_C and XLONG_C."""
@@ -55,7 +65,20 @@ def read_wps_namelist(path: PathLike) -> WpsNamelist:
     prefix = _base_name(ungrib.text("prefix", "FILE")) or "FILE"
     if prefixes and prefix not in prefixes:
         prefix = prefixes[0]
-    return WpsNamelist(Path(path), start, end, interval, prefix, fg_names, constants, geogrid)
+    return WpsNamelist(
+        Path(path), start, end, interval, prefix, fg_names, constants, geogrid, share, count_domains(share)
+    )
+
+
+def count_domains(group: Group) -> int:
+    """The group's max_dom, which is 1 by default."""
+    return min(max(group.integer("max_dom", 1), 1), _MOST_DOMAINS)
+
+
+def of_domain(group: Group, index: int) -> Group:
+    """The group with only one domain's column of values; `index` is from 0. A key without one there is not set."""
+    columns = {key: values[index : index + 1] for key, values in group.values.items()}
+    return replace(group, values={key: values for key, values in columns.items() if values != [None]})
 
 
 def read_date(group: Group, which: str) -> str:
