@@ -1,10 +1,10 @@
-"""A real model's year, corrected to its twin, through metgrid.exe, real.exe and six hours of wrf.exe."""
+"""A real model's year, corrected to its twin and to NCEP, through metgrid.exe, real.exe and wrf.exe."""
 
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from tests.consumers.programs import STEM, advised, example, flat, installed, metgrid, read, real, wrf
+from tests.consumers.programs import STEM, advised, example, flat, installed, link, metgrid, read, real, wrf
 from tests.consumers.truth import beyond
 from tests.support import real_data, wrfbc
 from tests.support.intermediate import File
@@ -65,3 +65,37 @@ def test_six_hours_of_wrf_stay_near_the_driving_model(prepared):
         apart[level] = float(np.sqrt(np.mean((own - driving.ravel()) ** 2)))
     print(apart)
     assert not beyond(apart, dict.fromkeys(apart, 2))  # K
+
+
+@pytest.mark.parametrize("sea_ice", ["correct", "keep", None])
+def test_february_freezes_james_bay_and_the_lakes(plasim, sea_ice, tmp_path):
+    """With the stock METGRID.TBL, although PlaSim has land there. None stands for `convert`."""
+    installed("wrf.exe")
+    start, end, size = "2001-02-10_00:00:00", "2001-02-13_00:00:00", {"e_we": 53, "e_sn": 43, "dx": 120e3, "dy": 120e3}
+    domain = {"start_date": start, "end_date": end, "ref_lat": 48.0, "ref_lon": -90.0, "stand_lon": -90.0, **size}
+    example("namelist.wps", tmp_path, **domain)
+    link(tmp_path, real_data("wps/geo_em.north_america.nc"), "geo_em.d01.nc")
+    job = ["convert", real_data("plasim/run"), "--levels", LEVELS]
+    if sea_ice:
+        job = ["correct", real_data("plasim/run"), "--model", plasim / "model.nc", "--reference", plasim / "ncep.nc"]
+        job += ["--allow-missing", "--method", "RH=odds", "--sea-ice", sea_ice]
+    printed = wrfbc(*job, "--calendar", "gregorian", "--wps", "namelist.wps", "--workers", 1, cwd=tmp_path).stdout
+    wrfbc("check", "OUTPUT", "--wps", "namelist.wps", "--workers", 1, cwd=tmp_path)
+    metgrid(tmp_path, **domain)
+    real(tmp_path, start, end, **flat(advised(printed, "namelist.input")), **size, time_step=600)
+    states = [read(tmp_path / "wrfinput_d01"), read(tmp_path / "wrflowinp_d01", -1)]
+    if sea_ice == "correct":
+        wrf(tmp_path, minutes=3 * 24 * 60)
+        states.append(read(max(tmp_path.glob("wrfout_d01_*")), -1))
+        assert states[-1]["Times"] == end and np.isfinite(states[-1]["T2"]).all()
+
+    geo = read(tmp_path / "geo_em.d01.nc")
+    lat, lon, sea, lakes = geo["XLAT_M"], geo["XLONG_M"], geo["LU_INDEX"] == 17, geo["LU_INDEX"] == 21
+    bay = sea & (lat > 50.5) & (lat < 55) & (lon > -83) & (lon < -78)
+    strait = sea & (lat > 58) & (lat < 65) & (lon > -78) & (lon < -65)
+    assert (states[0]["SST"][lakes] < 270).any()
+    for state in states:
+        ice = state["SEAICE"]
+        assert ice[bay].min() > 0.5 and ice[strait].min() > 0.15
+        assert ice[lakes & (state["SST"] < 270)].all()
+        assert not ice[lat < 33].any()

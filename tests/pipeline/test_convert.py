@@ -97,21 +97,21 @@ def test_slow_fields_hold_for_their_day_or_month(files):
 
 def test_masked_modes(days, files, tmp_path):
     filled, blank = File(files[0]), File(convert(days, tmp_path, end="1984-02-27_00", masked="missing")[0])
-    land = filled.field("LANDSEA") == 1
-    assert set(np.unique(filled.field("LANDSEA"))) == {0, 1}
+    land = filled.field("LANDSEA") >= 1
+    assert set(np.unique(blank.field("LANDSEA"))) == {0, 1}
     assert all(np.abs(values).max() < 1e7 for values in filled.values())
     assert not filled.field("SNOW")[~land].any()
     for record, values in blank.items():
         outside = land if record[0] in ("SST", "SEAICE") else ~land if record[0] in SOIL else np.zeros_like(land)
-        np.testing.assert_array_equal(values, np.where(outside, np.float32(-1e30), filled[record]))
+        expected = land if record[0] == "LANDSEA" else filled[record]
+        np.testing.assert_array_equal(values, np.where(outside, np.float32(-1e30), expected))
 
     rows, columns = np.nonzero(~land)
     across = np.abs(np.arange(48)[:, None] - columns)
     cells = np.maximum(np.abs(np.arange(37)[:, None, None] - rows), np.minimum(across, 48 - across)).min(axis=-1)
     inland, coast = cells > 3, (cells > 0) & (cells < 3)
     assert inland.any()
-    np.testing.assert_array_equal(filled.field("SST")[inland], filled.field("SKINTEMP").clip(271.35)[inland])
-    assert not filled.field("SEAICE")[inland].any()
+    np.testing.assert_array_equal(filled.field("SST")[inland], filled.field("TAVGSFC").clip(271.35)[inland])
     assert np.isin(filled.field("SST")[coast], filled.field("SST")[~land]).all()
     assert np.isin(filled.field("SM000010")[~land], filled.field("SM000010")[land]).all()
 
@@ -132,7 +132,9 @@ def test_gregorian_adds_the_leap_day_as_the_mean_of_its_neighbours(days, files, 
     assert [path.read_bytes() for path in real[:8] + real[12:]] == [path.read_bytes() for path in files]
     before, added, after = File(files[5]), File(real[9]), File(files[9])
     for record, values in added.items():
-        np.testing.assert_array_equal(values, (before[record] + after[record]) / 2)
+        # Lakes follow the added day's own TAVGSFC.
+        where = added.field("LANDSEA") == 0 if record[0] in ("LANDSEA", "SEAICE") else ...
+        np.testing.assert_array_equal(values[where], ((before[record] + after[record]) / 2)[where])
 
 
 def test_a_noleap_period_across_a_leap_day_says_how_to_proceed(days, tmp_path, caplog):

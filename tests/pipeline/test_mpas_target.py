@@ -134,7 +134,7 @@ def test_a_crop_is_widened_just_until_it_holds_land(days, tmp_path):
     file = File(convert(days, tmp_path / "cut", bbox=OCEAN, **FIRST)[0])
     land = World.is_land(file.lat[:, None], file.lon)
     assert land.any() and not land[1:-1, 1:-1].any()
-    np.testing.assert_array_equal(file.field("LANDSEA"), land)
+    np.testing.assert_array_equal(file.field("LANDSEA") >= 1, land)
     limit = Grid(np.arange(-20.0, 21), np.arange(180.0, 221))
     plan = make_plan(days, OutputSettings(out=tmp_path, bbox=OCEAN, workers=1), "", within=[limit])
     assert plan.source.grid.shape == (4, 4)
@@ -165,15 +165,17 @@ def test_a_set_that_was_begun_without_land_resumes(days, tmp_path, monkeypatch, 
 
 
 @pytest.mark.parametrize("anew", ["overwrite", "delete"])
-def test_a_set_that_was_begun_for_mpas_goes_on_as_it_began(days, tmp_path, monkeypatch, caplog, anew):
+def test_a_set_that_was_begun_for_mpas_keeps_its_layout(days, tmp_path, monkeypatch, caplog, anew):
     box = (250, 300, 10, 40)
     begun = as_first_released(days, tmp_path, "mpas", box, monkeypatch)
     settings = {"out": tmp_path, "target": "mpas", "bbox": box, "end": "1984-02-27_06"}
     files, printed = written(days, **settings)
     last = File(files[-1])
     assert list(last) == list(begun) and np.array_equal(last.lon, begun.lon)
-    sea = last.field("LANDSEA") == 0
-    np.testing.assert_array_equal(last.field("SKINTEMP")[sea], last.field("SST")[sea])
+    today = File(convert(days, tmp_path / "today", target="mpas", end="1984-02-27_06")[-1])
+    rows, columns = np.isin(today.lat, last.lat), np.isin(today.lon, last.lon)
+    for key in ("SKINTEMP", "SST"):
+        np.testing.assert_array_equal(last.field(key), today.field(key)[rows][:, columns])
     assert "an earlier wrfbc began" in caplog.text and "config_use_spechumd = .false." in printed
 
     if anew == "delete":

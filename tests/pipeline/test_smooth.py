@@ -193,7 +193,7 @@ def test_a_real_models_days_come_back_from_its_months_better_than_by_holding(tmp
     smooth = dict(zip(keys, stack(files, *keys), strict=True))
     at_sea = smooth.pop("LANDSEA")[0] == 0
     for key, days in smooth.items():
-        means, where = means_of(stored, key), at_sea | (key != "SST")
+        means, where = means_of(stored, key), at_sea | (key not in ("SST", "SEAICE"))
         np.testing.assert_allclose(monthly(days)[:, where], means[:, where], rtol=1e-6, atol=1e-6)
         held = np.repeat(means, 30, axis=0)
         assert np.array_equal(days, held) == (key == "TAVGSFC")

@@ -79,7 +79,7 @@ def assert_true(path, hour, slack=1):
     close(file.field("PSFC"), truth.ps, 2 if slack == 1 else 2500)
     close(file.field("PMSL"), 1e5, 100 * slack)
     close(file.field("TT_SFC"), truth.ts, 0.4 * slack)
-    land = file.field("LANDSEA") == 1
+    land = file.field("LANDSEA") >= 1
     assert (land != truth.land).mean() <= (0 if slack == 1 else 0.2)
     close(file.field("SST"), truth.sst, 1.5, ~land)
     close(file.field("SEAICE"), truth.ice, 0.08, ~land)

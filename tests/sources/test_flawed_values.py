@@ -28,7 +28,7 @@ def surface_with(fault, without, tmp_path, **settings):
 def converted(files, tmp_path, **settings):
     """The first file, its truth, and its land."""
     file = File(convert(save(files, tmp_path / "in"), tmp_path / "out", levels=LEVELS, **settings)[0])
-    return file, Truth(file.lat[:, None], file.lon), file.field("LANDSEA") == 1
+    return file, Truth(file.lat[:, None], file.lon), file.field("LANDSEA") >= 1
 
 
 def daily(place, **fields):
@@ -42,7 +42,8 @@ def daily(place, **fields):
 def test_convection_named_ci_is_unused(tmp_path):
     assert index_netcdf(real_data("faults/convection_named_ci/ci_Amon.nc")).unused == ["ci"]
     file = surface_with("convection_named_ci", "siconc", tmp_path)
-    assert not file.field("SEAICE")[np.abs(file.lat) < 50].any() and file.field("SEAICE").max() == 1
+    ice = file.field("SEAICE") * (file.field("LANDSEA") == 0)
+    assert not ice[np.abs(file.lat) < 50].any() and ice.max() == 1
 
 
 @pytest.mark.parametrize(
@@ -117,7 +118,9 @@ def test_a_sea_that_cools_smoothly_to_zero_is_kept(tmp_path):
 
 def test_values_outside_valid_range_are_missing(tmp_path):
     file = surface_with("valid_range", "tos", tmp_path)
-    np.testing.assert_allclose(file.field("SST")[file.field("LANDSEA") == 0], 298.15, atol=1e-3)
+    sst, local = (file.field(name)[file.field("LANDSEA") == 0] for name in ("SST", "TAVGSFC"))
+    filled = np.isclose(sst, 298.15, rtol=0, atol=1e-3)
+    assert filled.mean() > 0.99 and (sst == local)[~filled].all()  # the middle of a wide hole is beyond the sea's reach
 
 
 @pytest.mark.parametrize(

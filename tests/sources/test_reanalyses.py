@@ -184,7 +184,7 @@ def test_a_complete_set_converts(layout, tmp_path):
     paths = convert(save(layout(HOURS), tmp_path / "in"), tmp_path / "out", levels=LEVELS, allow_missing=bool(lacking))
     assert [path.name[-13:] for path in paths] == ["2015-01-01_06", "2015-01-01_12"]
     file = File(paths[0])
-    truth, land = Truth(file.lat[:, None], file.lon, 6), file.field("LANDSEA") == 1
+    truth, land = Truth(file.lat[:, None], file.lon, 6), file.field("LANDSEA") >= 1
     assert len(file) == 21 + 5 * len(LEVELS) - len(lacking)
     regridded = layout is ncep
 
@@ -241,7 +241,7 @@ def test_jras_soil_is_refused_and_the_advice_works(layout, cause, tmp_path):
     soil = [one(*row) for n in "1234" for row in (("water", f"swvl{n}", "m**3 m**-3"), ("tsl", f"stl{n}", "K"))]
     files["land.nc"] = xr.merge(soil).where(one("land", "x", "").x == 1)
     file = File(convert(save(files, tmp_path / "both"), tmp_path / "out", levels=LEVELS)[0])
-    truth, land = Truth(file.lat[:, None], file.lon, 6), file.field("LANDSEA") == 1
+    truth, land = Truth(file.lat[:, None], file.lon, 6), file.field("LANDSEA") >= 1
     assert np.abs(file.field("SM010040") - truth.water)[land].max() < 0.01
     assert np.abs(file.field("ST000010") - truth.tsl)[land].max() < 2
 

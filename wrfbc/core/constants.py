@@ -6,5 +6,7 @@ LAPSE_RATE = 0.0065  # K m-1
 WATER_DENSITY = 1000.0  # kg m-3
 SEA_FREEZING = 271.35  # K
 WARMEST_LAKE = 308.15  # K: 35 C, about the most that the Dead Sea and the Persian Gulf reach in summer
+# LANDSEA on land whose SEAICE is meant to be used: the next float32 above 1. See `unmask_ice` in pipeline/targets.py.
+UNMASKED_LAND = 1 + 2**-23
 EARTH_RADIUS_KM = 6367.47  # as ungrib writes it
 ECMWF_SOIL_LAYERS = ((0.0, 0.07), (0.07, 0.28), (0.28, 1.0), (1.0, 2.89))  # m

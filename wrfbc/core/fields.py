@@ -43,7 +43,7 @@ class Field:
     changes: Cadence = "step"  # in NCAR's CESM layout; a Source knows its own
     level: float | None = SURFACE  # None: on pressure levels
     ways: tuple[Way, ...] = ()  # best first, where there is more than its own quantity and the upper air
-    # What it holds off its quantity's surface. "inland" is more than a few cells from the sea; nearer, the nearest.
+    # What it holds off its quantity's surface. sources/coast.py defines "inland"; nearer the sea, the nearest.
     elsewhere: Literal["nearest", "zero", "zero inland", "lake inland"] = "nearest"
     corrected: bool = True
     clip: tuple[float, float] = (-inf, inf)  # applied after a correction

@@ -16,7 +16,7 @@ from wrfbc.examine.check_physics import check_slabs
 from wrfbc.examine.check_values import SOIL, soil_partner
 from wrfbc.examine.findings import Remark
 from wrfbc.wps.filesets import SURFACES, parse_date, parse_name, record_label
-from wrfbc.wps.format import Header, read_headers, read_slab
+from wrfbc.wps.format import Header, plain_mask, read_headers, read_slab
 from wrfbc.wps.geometry import Geometry
 from wrfbc.wps.mesh import MpasMesh
 
@@ -104,10 +104,15 @@ def invariants(path: str, headers: list[Header]) -> dict[str, tuple[str, ...]]:
             grids.get(Geometry.of(header), ""),
             header.units,
             header.description if header.name == "RH" else "",
-            str(zlib.crc32(read_slab(path, header).data)) if header.name in ("LANDSEA", "SOILHGT") else "",
+            _checksum(path, header) if header.name in ("LANDSEA", "SOILHGT") else "",
         )
         for header in headers
     }
+
+
+def _checksum(path: str, header: Header) -> str:
+    slab = read_slab(path, header)
+    return str(zlib.crc32((plain_mask(slab) if header.name == "LANDSEA" else slab).data))
 
 
 def _check_inventory(headers: list[Header], needs: str, on_model_levels: bool) -> Iterator[Remark]:

@@ -30,7 +30,7 @@ from wrfbc.sources.source import Source, open_source
 from wrfbc.wps.region import MARGINS, box_for
 from wrfbc.wps.writer import StateWriter
 
-MPAS_RULES = "MPAS rules"  # a key in the provenance. Sets without it have SST in SKINTEMP, and no SPECHUMD
+MPAS_RULES = "MPAS rules"  # a key in the provenance. Sets without it have WRF's crop and mask, and no SPECHUMD
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,9 @@ def make_plan(
     earlier_mpas = _is_earlier_mpas(begun, settings)
     if earlier_mpas:
         log.warning(
-            "Going on as an earlier wrfbc began these MPAS files: with SST in SKINTEMP, without SPECHUMD, and with "
-            "the same crop. MPAS gets wrong coasts, ice and stratospheric humidity from them; --overwrite mends that."
+            "Going on as an earlier wrfbc began these MPAS files: without SPECHUMD, and with the same crop and mask. "
+            "MPAS gets wrong stratospheric humidity from them, and lakes may get a far sea's ice. "
+            "--overwrite mends that."
         )
     request = _cropped(replace(request_for(settings, default_levels), within=within), settings, begun)
     catalogue = open_catalogue(inputs, settings, settings.out)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wrfbc.core.constants import EARTH_RADIUS_KM
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import TOLERANCE, Grid, Window, gaussian_latitudes
 from wrfbc.runtime.jit import kernel
@@ -26,6 +27,19 @@ def nearest_donors(grid: Grid, valid: np.ndarray, window: Window | None = None) 
     window = window or Window(0, lat.size, 0, lon.size)
     rows, columns = window.row + np.arange(window.rows), (window.column + np.arange(window.columns)) % lon.size
     return _nearest(np.radians(lat), np.radians(lon), valid, rows, columns)
+
+
+def distance_to_donors(grid: Grid, donors: np.ndarray, window: Window | None = None) -> np.ndarray:
+    """The great-circle distance (km) from each point, or each of a window, to its donor from `nearest_donors`.
+
+    By the haversine formula: d = 2 R asin(sqrt(sin^2(dlat / 2) + cos(lat1) cos(lat2) sin^2(dlon / 2))).
+    """
+    part = grid.cut(window) if window else grid
+    lat, lon = np.radians(part.lat)[:, None], np.radians(part.lon)
+    rows, columns = np.divmod(donors, grid.lon.size)
+    to_lat, to_lon = np.radians(grid.lat)[rows], np.radians(grid.lon)[columns]
+    haversine = np.sin((to_lat - lat) / 2) ** 2 + np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def within_cells(grid: Grid, mask: np.ndarray, cells: int) -> np.ndarray:

@@ -8,9 +8,9 @@ from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS, SOIL_TEMPERATURES
 from wrfbc.core.grid import Grid
 from wrfbc.core.quantities import QUANTITIES
-from wrfbc.regrid.fill import nearest_donors, within_cells
+from wrfbc.regrid.fill import distance_to_donors, nearest_donors, within_cells
 from wrfbc.sources.clock import Clock
-from wrfbc.sources.coast import NEAR_THE_SEA, Coast
+from wrfbc.sources.coast import NEAR_THE_SEA, SEA_REACH_KM, Coast, mean_surface_temperature
 from wrfbc.sources.optional import naming_way_out
 from wrfbc.sources.output_grid import OutputGrid
 from wrfbc.sources.recipes import Recipe
@@ -18,7 +18,7 @@ from wrfbc.sources.smoothing import MonthCurve
 from wrfbc.sources.stream import Blend, Stream
 
 _POLAR = 75.0  # latitude past which water without values is sea: ocean grids end there, and satellites see no ice
-_CACHED_MASKS = 8
+_CACHED_MASKS = 12
 _MOST_LAKES = 0.25  # of the grid: more water than this without values is not lakes, but a bad file
 # Some files have no value where there is no ice or snow. This field shows that the model has the cell at all, and
 # from this temperature (K) up there can be none.
@@ -84,7 +84,7 @@ class Surface:
             for key, values in zip(keys, stacked, strict=True):
                 fields[key][...] = values
         self.coast.fill_inland_sst(fields)
-        ground = fields.get("TAVGSFC", fields.get("SKINTEMP"))
+        ground = mean_surface_temperature(fields)
         if self._far_from_soil is not None and ground is not None:
             for key in fields.keys() & SOIL_TEMPERATURES:
                 np.copyto(fields[key], ground, where=self._far_from_soil)
@@ -206,7 +206,9 @@ class Surface:
             self.coast.outside[key] = cut(~own)
             if over == "sea":  # a lake that the ocean model lacks is inland too
                 polar_sea = own & (np.abs(whole.lat) >= _POLAR)[:, None] & valid.any()
-                self.coast.inland[key] = cut(~self._near(valid | polar_sea))
+                lake, second_row = self._cached("lakes", valid | polar_sea)
+                self.coast.lakes[key] = lake
+                self.coast.inland[key] = lake & ~(second_row & self.coast.outside[key])
             count = int(cut(lacking).sum())
             if count:
                 self.filled[key] = max(self.filled.get(key, 0), count)
@@ -259,7 +261,7 @@ class Surface:
         if FIELDS[keys[0]].elsewhere in ("zero", "zero inland"):
             return np.zeros(shape, np.float32)
         if FIELDS[keys[0]].elsewhere == "lake inland" and "SKINTEMP" in self._recipes:
-            return np.full(shape, SEA_FREEZING, np.float32)  # all of it is inland, and follows SKINTEMP
+            return np.full(shape, SEA_FREEZING, np.float32)  # all of it is inland, and takes a lake's temperature
         values = self._output_grid.cut(self._on_whole(stream, _read_layers(stream, blend)))
         if np.isnan(values).any():
             raise WrfbcError(
@@ -267,6 +269,18 @@ class Surface:
                 "Give input for a larger region.",
             )
         return values
+
+    def _find_lakes(self, sea: np.ndarray) -> np.ndarray:
+        """Two stacked masks on the output grid: the points beyond the sea's reach, and those within two cells of it.
+
+        The sea always reaches its neighbours, however far they are, since coastal water is interpolated from them.
+        """
+        cut, whole = self._output_grid.cut, self._output_grid.whole
+        reached = cut(within_cells(whole, sea, 1))
+        if sea.any():
+            distance = distance_to_donors(whole, self._cached("donors", sea), self._output_grid.window)
+            reached = reached | (cut(self._near(sea)) & (distance <= SEA_REACH_KM))
+        return np.stack([~reached, cut(within_cells(whole, sea, 2))])
 
     def _near(self, mask: np.ndarray) -> np.ndarray:
         return self._cached("near", mask)
@@ -279,6 +293,8 @@ class Surface:
             whole = self._output_grid.whole
             if what == "near":
                 self._by_mask[name] = within_cells(whole, mask, NEAR_THE_SEA)
+            elif what == "lakes":
+                self._by_mask[name] = self._find_lakes(mask)
             else:
                 self._by_mask[name] = nearest_donors(whole, mask, self._output_grid.window)
         return self._by_mask[name]

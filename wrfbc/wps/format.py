@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from wrfbc.core import limits
-from wrfbc.core.constants import EARTH_RADIUS_KM
+from wrfbc.core.constants import EARTH_RADIUS_KM, UNMASKED_LAND
 from wrfbc.core.errors import WrfbcError, read_error
 from wrfbc.core.fields import ALIASES
 from wrfbc.runtime.atomic import atomic_path
@@ -283,3 +283,8 @@ def write_records(path: PathLike, records: Iterable[tuple[Header, np.ndarray]]) 
             file.write(encoded)
             file.write(np.ascontiguousarray(values, ">f4").data)
             file.write(encoded[-4:])
+
+
+def plain_mask(landsea: np.ndarray) -> np.ndarray:
+    """LANDSEA with 1 in place of 1.0000001, by which wrfbc marks the land whose SEAICE metgrid is to use."""
+    return np.where(landsea == np.float32(UNMASKED_LAND), np.float32(1), landsea)

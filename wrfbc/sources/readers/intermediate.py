@@ -25,7 +25,17 @@ from wrfbc.sources.readers.stores import FileStore
 from wrfbc.sources.readers.variable import FileIndex, RhPhase, Sampling, Variable, label_seconds
 from wrfbc.sources.vertical import PressureLevels, SoilLayers, Vertical
 from wrfbc.wps.filesets import FileName, parse_date, parse_name
-from wrfbc.wps.format import DATE_BYTES, MISSING, NAME_BYTE, Header, encode_header, opened, read_headers, read_into
+from wrfbc.wps.format import (
+    DATE_BYTES,
+    MISSING,
+    NAME_BYTE,
+    Header,
+    encode_header,
+    opened,
+    plain_mask,
+    read_headers,
+    read_into,
+)
 from wrfbc.wps.geometry import Geometry, canonical, oriented
 
 # Where two names give one quantity, the first is preferred. Those in _SCALED are in other units than it.
@@ -97,6 +107,8 @@ class IntermediateVariable(Variable):
                 read_into(file, stored, self.store.path, record.header.name)
                 slab = oriented(geometry, stored)
                 layer[:] = window.cut(slab) if window else slab
+                if self.quantity == "sftlf":
+                    layer[:] = plain_mask(layer)
                 if not layer.min() > (0 if self.quantity in _ZERO_IS_MISSING else MISSING / 2):
                     absent = layer < MISSING / 2
                     if self.quantity in _ZERO_IS_MISSING and not offset:
