@@ -1,7 +1,8 @@
-"""The real init_atmosphere, run with MPAS's own defaults and the settings that wrfbc printed, and nothing else."""
+"""The real MPAS programs. init_atmosphere gets its own defaults and the settings that wrfbc printed, and no more."""
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
@@ -71,6 +72,29 @@ def run_case(case, printed, folder, **changes):
     assert "Finished running" in said and "ERROR" not in said, said[-2000:]
     pattern = {7: "init.nc", 8: "sfc_update.nc", 9: "lbc.*.nc"}[case]
     return [variables(path) for path in sorted(folder.glob(pattern))]
+
+
+def run_model(printed, folder, hours):
+    """Run the MPAS model on the example namelist and streams, with the printed settings. Returns the last history.
+
+    The model's physics tables are taken from the folder of the programs, where its build links them.
+    """
+    programs = init_atmosphere().parent
+    if not (programs / "atmosphere_model").is_file():
+        pytest.skip("atmosphere_model is not beside init_atmosphere_model")
+    for table in (*programs.glob("*.TBL"), *programs.glob("*_DATA*")):
+        (folder / table.name).symlink_to(table)
+    groups = f90nml.read(EXAMPLES / "namelist.atmosphere")
+    groups.patch(advised(printed, "namelist.atmosphere"))
+    groups["nhyd_model"]["config_run_duration"] = f"{hours:02}:00:00"
+    groups["physics"]["config_gwdo_scheme"] = "off"  # the tests' static files have flat subgrid terrain
+    groups.write(folder / "namelist.atmosphere")
+    shutil.copy(EXAMPLES / "streams.atmosphere", folder)
+    command = [programs / "atmosphere_model"]
+    subprocess.run(command, cwd=folder, env=os.environ | ONE_PROCESS, capture_output=True, timeout=1800)
+    said = "".join(log.read_text() for log in sorted(folder.glob("log.atmosphere.*")))
+    assert "Finished running" in said and "ERROR" not in said, said[-2000:]
+    return variables(max(folder.glob("history.*.nc")))
 
 
 def variables(path):

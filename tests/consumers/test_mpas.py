@@ -8,8 +8,8 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial import KDTree
 
-from tests.consumers.mpas import init_atmosphere, pressure, run_case, try_case, with_fill_values, written
-from tests.consumers.programs import EXAMPLES
+from tests.consumers.mpas import init_atmosphere, pressure, run_case, run_model, try_case, with_fill_values, written
+from tests.consumers.programs import EXAMPLES, STEM
 from tests.support import real_data
 from tests.support.intermediate import File
 from tests.support.jobs import convert, edited
@@ -123,8 +123,8 @@ def test_every_case_runs_on_the_printed_settings(models, model, name, tmp_path):
     (path,), _ = written(*inputs, **plain)
     (other,) = run_case(7, printed, path.parent, data_sources={"config_met_prefix": str(path.parent / "FILE")})
     change = np.abs(skin - other["skintemp"][0])
-    sea_ice = files[0].field("SEAICE") * (1 - files[0].field("LANDSEA")) > 0
-    far = cells_from(sea_ice, files[0], init) > 4
+    sea_ice = (files[0].field("SEAICE") > 0) & (files[0].field("LANDSEA") == 0)
+    far = cells_from(sea_ice, files[0], init) > 7  # three cells of fill, two of cooling, two of MPAS's curves
     assert (land & far).any() and change[land & far].max() < 1e-3
     print(f"qv {worst:.3f}, ice cells {ice.sum()}, land cells {land.sum()}: {np.sum(change[land] > 1)} are", end=" ")
     print(f"over 1 K colder, at most {change[land].max():.1f} K")
@@ -194,6 +194,28 @@ def test_siberian_lakes_follow_the_season(models, model, frozen, tmp_path):
     _, printed = written(*inputs, out=tmp_path, mesh=tmp_path / "lakes.nc", **period)
     for case in (7, 8):
         assert set(run_case(case, printed, tmp_path)[0]["xice"][:, lakes].ravel()) == {frozen}
+
+
+def test_the_examples_run_the_model_with_frozen_straits_and_lakes(plasim, tmp_path):
+    """PlaSim has land where Hudson Strait, James Bay and the Great Lakes are."""
+    with edited(mesh("america"), tmp_path / "static.nc") as file:
+        lat, lon = np.degrees(file["latCell"][:]), np.degrees(file["lonCell"][:]) % 360
+        strait = (lat > 59) & (lat < 63) & (lon > 283) & (lon < 296)
+        bay = (lat > 50) & (lat < 54) & (lon > 277) & (lon < 282)
+        northern = (lat > 47) & (lat < 52) & (lon > 255) & (lon < 270)
+        southern = (lat > 39) & (lat < 41) & (lon > 260) & (lon < 275)
+        file["landmask"][strait | bay | northern | southern] = 0
+    period = {"start": "2001-02-10_00", "end": "2001-02-11_00", "levels": LEVELS}
+    means = plasim / "model.nc", plasim / "twin.nc"
+    settings = {"out": tmp_path / "OUTPUT", "prefix": STEM, "mesh": tmp_path / "static.nc", **period}
+    _, printed = written(real_data("plasim/run"), *means, **settings)
+    for case in (7, 8, 9):
+        run_case(case, printed, tmp_path)
+    last = run_model(printed, tmp_path, hours=6)
+    assert not with_fill_values(last)
+    for water in (strait, bay, northern):
+        assert water.any() and last["xice"][0][water].min() > 0.5
+    assert southern.any() and last["sst"][0][southern].max() < 285  # the Gulf of Mexico has 295 K
 
 
 @pytest.mark.parametrize(
