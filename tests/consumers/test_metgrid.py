@@ -52,7 +52,8 @@ def test_masked_files_need_the_advised_table(study, whole, tmp_path):
     met = metgrid(tmp_path, table, **as_advised(done))[START]
     assert coldest_water(met) >= 271
     assert not beyond(errors(met, true_fields(met, START)), NEAR_THE_TRUTH)
-    assert differences(met, whole[START]).keys() == {"SST"}
+    # Only filled files unmask cool land, which shows in LANDSEA and in the SKINTEMP of the water beside it.
+    assert differences(met, whole[START]).keys() - {"LANDSEA", "SKINTEMP"} == {"SST"}
 
 
 @pytest.mark.parametrize("end", ["2048-02-28_18", "2048-02-28_21"])
