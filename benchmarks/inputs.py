@@ -53,10 +53,11 @@ def _write_climatologies(folder: Path) -> None:
     stored = read_climatology(april)
     with netCDF4.Dataset(april) as file:
         means = {key: np.array(file[key][0]) for key in stored.changes}
-    year = {"months": tuple(range(1, 13)), "counts": np.full((12, 1), 120), "with_spread": []}
+        spread = {"RH": np.array(file["standard_deviation/RH"][0])}
+    year = {"months": tuple(range(1, 13)), "counts": np.full((12, 1), 120), "with_spread": ["RH"]}
     for role, warmer in (("model", 0), ("reference", 1)):
         values = {**means, "TT": means["TT"] + warmer, "RH": means["RH"] * (1 - warmer / 10)}
-        write_climatology(dataclasses.replace(stored, path=folder / f"{role}.nc", **year), [(values, {})] * 12)
+        write_climatology(dataclasses.replace(stored, path=folder / f"{role}.nc", **year), [(values, spread)] * 12)
 
 
 def _write_for_cdo(folder: Path) -> None:

@@ -24,6 +24,7 @@ FLOOR = (*KEEP_MEMORY, sys.executable, HERE / "floor.py")
 ALONE, EUROPE = ("--workers", 1), "-50,70,18,78"
 MODEL, REFERENCE = "climatologies/model.nc", "climatologies/reference.nc"
 CORRECT = (*WRFBC, "correct", "--model", MODEL, "--reference", REFERENCE, "-o", "out", *ALONE)
+RECOMMENDED = ("--method", "RH=odds", "--sea-ice", "correct")
 CONVERT = (*WRFBC, "convert", "-o", "out")
 CLIMATOLOGY = (*WRFBC, "climatology", "-o", "out.nc", "--years", 1981)
 STEPS_IN_A_YEAR = 1460
@@ -54,6 +55,7 @@ def cmip6(bench: Bench) -> list[Figure]:
         runs["convert", steps] = bench.run(*CONVERT, inputs, *ALONE)
         runs["floor", steps] = bench.run(*FLOOR, "inflate", inputs, steps, "out", bench.size_of_a_file())
         runs["correct", steps] = bench.run(*CORRECT, inputs)
+        runs["recommended", steps] = bench.run(*CORRECT, *RECOMMENDED, inputs)
         runs["hybrid height", steps] = bench.run(*CONVERT, "heights", "--end", end, *ALONE)
         runs["crop", steps] = bench.run(*CONVERT, inputs, f"--bbox={EUROPE}", *ALONE)
         runs["crop's floor", steps] = bench.run(*FLOOR, "inflate", inputs, steps, "out", bench.size_of_a_file())
@@ -62,8 +64,10 @@ def cmip6(bench: Bench) -> list[Figure]:
     step = {job: (runs[job, 40].seconds - runs[job, 4].seconds) / 36 for job, _ in runs}
 
     # What `correct` spends once, on a whole annual cycle, is added to a year of its steps.
-    once = bench.run(*CORRECT, "year").seconds - bench.run(*CONVERT, "year", *ALONE).seconds
-    year = (once + STEPS_IN_A_YEAR * step["correct"]) / (STEPS_IN_A_YEAR * step["convert"])
+    converting, year = bench.run(*CONVERT, "year", *ALONE).seconds, {}
+    for job, options in (("correct", ()), ("recommended", RECOMMENDED)):
+        once = bench.run(*CORRECT, *options, "year").seconds - converting
+        year[job] = (once + STEPS_IN_A_YEAR * step[job]) / (STEPS_IN_A_YEAR * step["convert"])
     months = bench.run(*CLIMATOLOGY, "year", "--allow-gaps", *ALONE)
     air = [part for name in ("ta", "ua", "va", "hus") for part in (f"-selname,{name}", f"cmip6-4/{name}_6hrLev.nc")]
     levels = ",".join(str(100 * level) for level in LEVELS_HPA)
@@ -76,7 +80,8 @@ def cmip6(bench: Bench) -> list[Figure]:
         Figure("convert over its floor", step["convert"] / step["floor"], 1.7),
         Figure("crop over its floor", step["crop"] / step["crop's floor"], 1.2),
         Figure("hybrid height over hybrid pressure", step["hybrid height"] / step["convert"], 1.5),
-        Figure("correct over convert, for a year", year, 1.1),
+        Figure("correct over convert, for a year", year["correct"], 1.1),
+        Figure("the same with the recommended options", year["recommended"], 1.2),
         Figure("climatology, MB", runs["climatology", 40].megabytes, 600),
         Figure("climatology of twelve months in 156 files, MB", months.megabytes, 600),
     ]

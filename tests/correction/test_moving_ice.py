@@ -107,3 +107,29 @@ def test_a_real_retreat_keeps_the_models_air_sea_difference(plasim, tmp_path, wa
     gone = ice_free & (np.abs(model - reference) > 0.3)
     assert (model > reference)[gone].sum() > 20
     assert np.abs(((air - sst) - (raw_air - raw_sst)).mean(axis=0)[gone]).max() < 1
+
+
+def test_early_ice_makes_no_warm_extremes_that_the_whole_bias_would_not(plasim, tmp_path):
+    """PlaSim's ice flips from 0 to 1 within a step, in cells whose bias is up to 17 K."""
+    run, means = some_variables("sftlf ts tos siconc ta ps orog"), (plasim / "model.nc", plasim / "ncep.nc")
+    options = {"start": "2001-02-13", "end": "2001-02-18", "levels": (850,), "allow_missing": True}
+    raw_air, raw_sst = stack(convert(run, tmp_path / "raw", **options), "TT_SFC", "SST")
+    (whole_bias,) = stack(correct(run, *means, tmp_path / "free", sea_ice="free", **options).files, "TT_SFC")
+    air, sst = stack(correct(run, *means, tmp_path / "out", sea_ice="correct", **options).files, "TT_SFC", "SST")
+    open_water = (means_of(means[0], "LANDSEA")[0] == 0) & (means_of(means[1], "SEAICE")[:3].max(axis=0) == 0)
+    assert (air - np.maximum(whole_bias, raw_air + sst - raw_sst))[:, open_water].max() < 1
+    assert np.abs(air - whole_bias)[:, open_water].max() > 10
+
+
+@pytest.mark.parametrize("way", ["keep", "correct"])
+def test_a_borrowed_change_is_not_weighted_by_the_ice(tmp_path, way):
+    _, plain = corrected(tmp_path, ICY, OPEN, way)
+    model, reference = tmp_path / "model.nc", tmp_path / "reference.nc"
+    with edited(model, tmp_path / "warmer.nc") as file:
+        for key in ("SST", "SKINTEMP", "TT_SFC", "TT"):
+            file[key][:] += 4
+    lent = {"period": model, "present": model, "future": tmp_path / "warmer.nc", "sea_ice": way}
+    future = climate(ice=0, sea=FREEZING + 3, air=FREEZING + 1)
+    warmer = File(correct(future, model, reference, tmp_path / "borrowed", **lent, **JANUARY).files[0])
+    for key in ("SST", "TT_SFC", "TT"):
+        np.testing.assert_allclose(warmer.field(key) - plain.field(key), 4, atol=0.01)

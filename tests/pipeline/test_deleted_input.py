@@ -151,3 +151,11 @@ def test_files_that_a_long_list_leaves_out_may_be_the_deleted_ones(study, caplog
         (study / path).unlink()
     rerun(study)
     assert "model.nc as it is" in caplog.text
+
+
+def test_other_values_under_the_old_names_are_not_taken_for_a_deletion(study):
+    shutil.rmtree(study / "era")
+    write_era(study / "era", World(bias=1), levels=(1000, 850, 500, 200))
+    largest(study / "era").unlink()
+    with pytest.raises(WrfbcError, match=r"missing|none of the times"):
+        rerun(study)

@@ -50,8 +50,8 @@ def test_the_year_goes_through_correct_check_and_report(plasim, name, tmp_path):
             error = got.mean(axis=0) - expected[month]
             np.testing.assert_allclose(error[..., ~icy], 0, atol=0.01)
         errors_over_ice.append(error[icy])
-    # There the correction of the lowest air follows the ice from day to day.
-    assert np.sqrt(np.mean(np.square(errors_over_ice))) < 0.5
+    # There the lowest air takes less of its bias on days with less ice than usual. Uncorrected, it is 9 to 11 K off.
+    assert np.sqrt(np.mean(np.square(errors_over_ice))) < 1.5
 
     wrfbc("check", out)
     wrfbc("report", out, "--months", "1", "-o", tmp_path / "report.html")

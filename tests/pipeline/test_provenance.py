@@ -38,6 +38,14 @@ def test_a_stored_version_1_file_opens_whole():
     assert (runs[0].start, runs[0].files_written, runs[0].running) == ("1981-12-29_00:00:00", 12, False)
 
 
+def test_a_stored_version_2_file_opens_whole():
+    path = STORED.with_name("provenance-2.json")
+    stored = json.loads(path.read_text())
+    assert stored["wrfbc_format_version"] == 2
+    assert [vars(run) for run in read_runs(path)] == stored["runs"]
+    assert read_runs(path)[0].revisions_lacking("1981-01-01_06:00:00") == ["coasts and lakes"]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

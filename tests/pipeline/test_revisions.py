@@ -95,5 +95,6 @@ def test_an_earlier_reference_is_kept_and_named_until_it_is_overwritten(baseline
         caplog.clear()
         climatology(baseline / "era", reference, like=baseline / "model.nc", years=(1981, 1981), overwrite=overwrite)
         out = tmp_path / str(overwrite)
-        correct(baseline / "cesm", baseline / "model.nc", reference, out, end="1981-01-01_00")
-        assert ("too high over mountains" in caplog.text) != overwrite
+        for end in ("1981-01-01_00", "1981-01-01_06"):
+            correct(baseline / "cesm", baseline / "model.nc", reference, out, end=end)
+        assert caplog.text.count("too high over mountains") == (0 if overwrite else 1)

@@ -13,13 +13,14 @@ import numpy as np
 from wrfbc.core.fields import State
 from wrfbc.correction.curves import Curves
 from wrfbc.correction.kernels import value_of
-from wrfbc.correction.methods import BASE_MEAN, DIFFERENCE, TARGET, Curve
+from wrfbc.correction.methods import BASE_MEAN, BORROWED, DIFFERENCE, Curve
 from wrfbc.correction.periods import JoinedCurves
 from wrfbc.correction.sea_ice import sea_of
 from wrfbc.physics.humidity import Phase, virtual_temperature_from_rh
 from wrfbc.physics.hydrostatic import AtPressure, pressure_after_rise, thickening
 from wrfbc.sources.coast import Coast
 
+OVER_ICE = ("SST", "SKINTEMP", "TT_SFC", "TT")  # the fields whose bias depends on the ice
 _TOP = 85_000.0  # Pa. From this level up, the surface has no say in the bias
 _LEAST_USUAL_ICE = 0.15  # dividing by a smaller fraction would magnify a trace of ice
 
@@ -37,13 +38,17 @@ class AirOverIce:
     coast: Coast
     rh_phase: Phase
     keeps_ice: bool  # the output has the model's own ice
-    reference_ice: Curve = TARGET
+    reference_ice: Curve
+    borrows: bool  # the correction includes other models' change, which is not weighted
 
     def __call__(self, state: State, time: int) -> Counter[str]:
         weight = self._weight(state, time)
         points = np.flatnonzero((weight != 1) & sea_of(self.coast).ravel())
         lapsed = 1 - weight[points]
         over_water = state.fields["SST"].ravel()[points] - state.before["SST"].ravel()[points]
+        if self.borrows:
+            open_water = 1 - state.fields["SEAICE"].ravel()[points] if self.keeps_ice else 1
+            over_water -= open_water * self._curve(BORROWED, "SST", time, points)[0]
         for key in ("SKINTEMP", "TT_SFC"):
             if key in self.keys:
                 state.fields[key].ravel()[points] += lapsed * (over_water - self._bias(key, time, points)[0])
@@ -54,21 +59,28 @@ class AirOverIce:
     def _weight(self, state: State, time: int) -> np.ndarray:
         """w: the ice that is there now, as a share of the usual ice that the bias was measured over.
 
-        It is 1 on average over the baseline, which so keeps the reference's mean. The usual ice is the larger of the
-        model's and the reference's. Where the output keeps ice that the reference lacks, it keeps the model's air too.
+        The usual ice is the larger of the model's and the reference's. Where the output keeps ice that the reference
+        lacks, it keeps the model's air too. A weight above 1 would keep the baseline's mean better, but would put air
+        of 300 K over a cold sea when the model's ice comes early.
         """
         model = value_of(*self.curves.at("SEAICE", time, BASE_MEAN)).clip(0, 1)
         reference = value_of(*self.curves.at("SEAICE", time, self.reference_ice)).clip(0, 1)
         usual = np.maximum(model, reference)
         present = np.where(reference > model, state.fields["SEAICE"].ravel(), state.before["SEAICE"].ravel())
-        weight = 1 - np.clip((usual - present) / np.maximum(usual, _LEAST_USUAL_ICE), -1, 1)
+        weight = 1 - np.clip((usual - present) / np.maximum(usual, _LEAST_USUAL_ICE), 0, 1)
         if self.keeps_ice:
             weight *= 1 - (usual - reference)
         return weight
 
     def _bias(self, key: str, time: int, points: np.ndarray, levels: int = 1) -> np.ndarray:
         """The mean correction A at the `points` of the lowest `levels`."""
-        before, after, share = self.curves.at(key, time, DIFFERENCE)
+        bias = self._curve(DIFFERENCE, key, time, points, levels)
+        if self.borrows:
+            bias -= self._curve(BORROWED, key, time, points, levels)
+        return bias
+
+    def _curve(self, curve: Curve, key: str, time: int, points: np.ndarray, levels: int = 1) -> np.ndarray:
+        before, after, share = self.curves.at(key, time, curve)
         size = self.coast.outside["SEAICE"].size
         return value_of(before.reshape(-1, size)[:levels, points], after.reshape(-1, size)[:levels, points], share)
 

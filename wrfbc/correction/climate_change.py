@@ -19,7 +19,7 @@ class ClimateChange(Comparison):
 
     A reanalysis has valleys where the model has a plateau. The model's values there are extrapolated, and the
     extrapolation damps a warming. So where a level lies under the present surface pressure, temperature and RH take
-    their change at 2 m, as in PGW4ERA5 (Brogli et al. 2023). Heights follow by the hypsometric equation.
+    their change at 2 m, as in PGW4ERA5. Heights follow by the hypsometric equation.
     """
 
     def __init__(self, present: Climatology, future: Climatology, output: Grid) -> None:

@@ -80,6 +80,10 @@ class Comparison:
             return lower + np.float32(share) * (upper - lower)
         return self._carry(key, self._difference_on_level(key, level, hour))
 
+    def borrowed(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return the part of `difference` that is other models' change, and not a bias."""
+        return np.zeros_like(self.difference(key, level, hour))
+
     def mean_of(self, member: Climatology, key: str) -> np.ndarray:
         """One member's own monthly means of a surface field."""
         return self._carry(key, self._mean(member, key, None, None))

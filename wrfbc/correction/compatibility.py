@@ -81,8 +81,6 @@ def fields_to_correct(
     keys = _shared_fields(source, members, keys, allow_missing)
     _require_levels(source, members, keys, interpolate=False)
     _notice_other_terrain(comparison)
-    if "PSFC" in keys:
-        _notice_rough_terrain(reference)
     if "GHT" in keys:
         _notice_straight_heights(source, [model, *periods])
     known = [key for key in keys if model.recipes.get(key) and source.made_from.get(key)]
@@ -304,14 +302,6 @@ def notice_unknown_ground(changes: Sequence[Comparison]) -> None:
                     "extrapolated change, which can be far too small."
                 )
                 break
-
-
-def _notice_rough_terrain(reference: Climatology) -> None:
-    if reference.terrain == "moved" and "rough terrain" not in reference.revisions:
-        log.warning(
-            f"{reference.path} was made by an earlier release. If its input was on a finer grid, its PSFC is up to "
-            "several hPa too high over mountains. 'wrfbc climatology --overwrite' makes it again."
-        )
 
 
 def notice_partial_cycles(curves: Curves, members: Sequence[Climatology]) -> None:

@@ -45,6 +45,10 @@ def _target(comparison: Comparison, key: str, level: float | None, hour: int | N
     return comparison.mean_of(comparison.target, key)
 
 
+def _borrowed(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
+    return comparison.borrowed(key, level, hour)
+
+
 def _base_mean(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
     return comparison.mean_of(comparison.base, key)
 
@@ -71,6 +75,7 @@ def _odds_remainder(comparison: Comparison, key: str, level: float | None, hour:
 
 
 DIFFERENCE = Curve(_difference)
+BORROWED = Curve(_borrowed)
 CENTRE = Curve(_centre)
 RATIO = Curve(_ratio, by_hour=False, conserving=False)  # so that it stays within its caps
 TARGET = Curve(_target, by_hour=False)

@@ -106,6 +106,9 @@ class LaterComparison(Comparison):
                     total = total + weight / len(period.others) * (self._change(other, key, level, hour) - own)
         return total
 
+    def borrowed(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        return self.difference(key, level, hour) - self._rows(self._bias.difference(key, level, hour))
+
     def centre(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
         total = self._rows(self._bias.centre(key, level, hour))
         for weight, period in self._weighted:

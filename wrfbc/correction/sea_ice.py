@@ -49,17 +49,21 @@ def fit_warming_to_ice(coast: Coast, state: State, time: int) -> Counter[str]:
     return Counter()
 
 
-def fit_sst_to_kept_ice(usual_ice: Callable[[int], Segment] | None, state: State, time: int) -> Counter[str]:
+def fit_sst_to_kept_ice(
+    usual_ice: Callable[[int], Segment] | None, borrowed: Callable[[int], Segment] | None, state: State, time: int
+) -> Counter[str]:
     """Scale the correction of SST by the open water: by 1 - max(the present ice, the model's `usual_ice`).
 
     Under the model's usual ice, the bias only says that the reference has open water. Adding it once the ice has gone
-    would add to the warming.
+    would add to the warming. A `borrowed` change is no bias, and is scaled by the present open water alone.
     """
-    sst, ice = state.fields["SST"], state.fields["SEAICE"]
+    sst, ice, before = state.fields["SST"], state.fields["SEAICE"], state.before["SST"]
+    cover = ice
     if usual_ice:
-        ice = np.maximum(ice, value_of(*usual_ice(time)).reshape(ice.shape).clip(0, 1))
-    before = state.before["SST"]
-    np.copyto(sst, before + (sst - before) * (1 - ice), where=ice > 0)
+        cover = np.maximum(ice, value_of(*usual_ice(time)).reshape(ice.shape).clip(0, 1))
+    np.copyto(sst, before + (sst - before) * (1 - cover), where=cover > 0)
+    if borrowed:
+        sst += (cover - ice) * value_of(*borrowed(time)).reshape(ice.shape)
     np.maximum(sst, np.float32(SEA_FREEZING), out=sst)
     return Counter()
 

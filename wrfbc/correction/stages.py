@@ -9,7 +9,7 @@ import numpy as np
 
 from wrfbc.core.fields import FIELDS, Stage, State
 from wrfbc.correction import balance, compatibility, sea_ice
-from wrfbc.correction.air_over_ice import AirOverIce
+from wrfbc.correction.air_over_ice import OVER_ICE, AirOverIce
 from wrfbc.correction.climate_change import ClimateChange
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.comparison import Comparison
@@ -17,6 +17,7 @@ from wrfbc.correction.curves import Curves, Frame
 from wrfbc.correction.cycle import Rhythm
 from wrfbc.correction.methods import (
     BASE_MEAN,
+    BORROWED,
     DIFFERENCE,
     ICE,
     ICE_CHANGE,
@@ -82,6 +83,9 @@ def bias_correction(
         also.append((TARGET, "SST"))
     ice_curves = _usual_ice_curves(source, bias, keys, choices)
     also += [(curve, "SEAICE") for curve in ice_curves]
+    borrows = bool(pairs and ice_curves)
+    if borrows:
+        also += [(BORROWED, key) for key in OVER_ICE if key in keys]
     frame = _frame(source)
     wanted = [*_wanted(chosen), *also]
 
@@ -133,9 +137,10 @@ def bias_correction(
             stages.append(partial(sea_ice.thaw, coast, partial(curves.at, "SST", curve=TARGET)))
         elif "SST" in keys:
             usual_ice = partial(curves.at, "SEAICE", curve=BASE_MEAN) if ice_curves else None
-            stages.append(partial(sea_ice.fit_sst_to_kept_ice, usual_ice))
+            borrowed_sst = partial(curves.at, "SST", curve=BORROWED) if borrows else None
+            stages.append(partial(sea_ice.fit_sst_to_kept_ice, usual_ice, borrowed_sst))
         if ice_curves:
-            stages.append(AirOverIce(keys, curves, coast, source.rh_phase, keeps_ice, reference_ice=ice_curves[-1]))
+            stages.append(AirOverIce(keys, curves, coast, source.rh_phase, keeps_ice, ice_curves[-1], borrows))
             correction.revisions.append("moving ice")
         if "SKINTEMP" in keys:
             fit_skin = sea_ice.fit_skin_to_kept_ice if keeps_ice else sea_ice.fit_skin_to_new_ice

@@ -103,6 +103,8 @@ def correct_year(
         named=settings.methods_by_name(),
         choices=_as_begun(plan, settings),
     )
+    if "PSFC" in correction.methods:
+        _notice_outdated_reference(plan, target)
     roles = {"model": [base], "reference": [target], "period": periods or [base]}
     if present:
         roles |= {"from": present, "to": future}
@@ -148,6 +150,17 @@ def _as_begun(plan: Plan, settings: CorrectionSettings) -> Choices:
         )
         choices = replace(choices, sea_ice="free")
     return choices
+
+
+def _notice_outdated_reference(plan: Plan, reference: Climatology) -> None:
+    """Warn of a reference from before PSFC was regridded as a power, the first time that this release uses it here."""
+    names = plan.outputs[0].names
+    is_told = any(run.revisions for run in read_runs(provenance_path(names.folder, names.stem)))
+    if reference.terrain == "moved" and "rough terrain" not in reference.revisions and not is_told:
+        log.warning(
+            f"{reference.path} was made by an earlier release. If its input was on a finer grid, its PSFC is up to "
+            "several hPa too high over mountains. 'wrfbc climatology --overwrite' or 'wrfbc run --overwrite' mends it."
+        )
 
 
 def _notice_clipping(outcome: Outcome, correction: Correction, settings: CorrectionSettings) -> None:

@@ -23,7 +23,7 @@ from wrfbc.runtime.atomic import atomic_path
 from wrfbc.runtime.paths import is_address
 from wrfbc.sources.readers.detect import index_inputs
 from wrfbc.sources.readers.finding import find_inputs
-from wrfbc.sources.readers.stores import closing_inputs
+from wrfbc.sources.readers.stores import FileStore, closing_inputs
 from wrfbc.sources.readers.variable import Variable, label_seconds
 from wrfbc.wps.domain import covers, window_for
 from wrfbc.wps.region import box_for
@@ -71,8 +71,11 @@ def unchecked_settings(baseline: Baseline, study: Study) -> list[str]:
 
 
 def save_settings(baseline: Baseline, study: Study) -> None:
-    """Write the settings that an up-to-date climatology does not record to a sidecar file."""
+    """Write to a sidecar file what an up-to-date climatology does not record: some settings, and its files' samples."""
     made, settings = read_climatology(baseline.path), _unrecorded_settings(baseline, study)
+    settings["files"] = _saved_settings(made).get("files")
+    if not settings["files"]:
+        settings["files"] = {file: _sample(file) for file in _recorded_files(made)[0] if os.path.isfile(file)}
     if _saved_settings(made) != settings and os.access(made.path.parent, os.W_OK):
         with atomic_path(_sidecar(made)) as file:
             file.write_text(f"{made.fingerprint} {json.dumps(settings)}\n")
@@ -89,10 +92,11 @@ def files_were_deleted(made: Climatology, baseline: Baseline, study: Study) -> b
     found = {file for file in recorded if is_address(file) or os.path.exists(file)}
     by_ending = {ending: file for file in recorded for ending in _endings(file, study)}
     entries = find_inputs([entry for entry in baseline.inputs if _holds_files(entry)])
-    others = set()
+    others, samples, is_replaced = set(), _saved_settings(made).get("files", {}), False
     for entry in entries:
         address = os.path.abspath(entry) if isinstance(entry, Path) else entry.address
         file = by_ending.get(address) or by_ending.get(_from_study(address, study))
+        is_replaced |= file in samples and os.path.isfile(address) and _sample(address) != samples[file]
         if file or (unlisted and address > recorded[-1]):  # the list is sorted
             found.add(file or address)
         else:
@@ -111,7 +115,7 @@ def files_were_deleted(made: Climatology, baseline: Baseline, study: Study) -> b
             model = variable.origin.model
             if entry not in others and variable.quantity == "ta" and model and made.source not in ("", model):
                 return False  # other data under the old name
-    return True
+    return not is_replaced
 
 
 def _would_be_averaged(variable: Variable, made: Climatology, member: str | None) -> bool:
@@ -209,6 +213,12 @@ def _unrecorded_settings(baseline: Baseline, study: Study) -> dict[str, Any]:
         "regridder": None if settings.regridder == "builtin" else settings.regridder,
         "source_id": study.archive.source_id if baseline.experiment else None,
     }
+
+
+def _sample(path: str) -> str:
+    """Return a file's size and a checksum of samples of it. Neither changes when it is copied or touched."""
+    store = FileStore.of(path)
+    return f"{store.size} {store.checksum:08x}"
 
 
 def _sidecar(made: Climatology) -> Path:

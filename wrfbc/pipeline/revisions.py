@@ -10,7 +10,7 @@ from collections.abc import Collection
 REVISIONS = {
     "scaled heights": "heights and PMSL after variance scaling",
     "MPAS skin": "SKINTEMP over water and near ice",
-    "coasts and lakes": "SST and SEAICE in bays and lakes",
+    "coasts and lakes": "SST, SEAICE and LANDSEA over land, for bays and lakes",
     "moving ice": "SST, the skin and the lowest air over sea ice",
     "stratospheric vapour": "RH in the stratosphere",
     "valleys": "PSFC, PMSL, and the air under the model's ground",
