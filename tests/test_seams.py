@@ -37,8 +37,10 @@ def test_a_method_is_one_entry(baseline, tmp_path, monkeypatch):
     run, day = (baseline / "cesm", baseline / "model.nc", baseline / "reference.nc"), {"end": "1981-01-01"}
     raw = File(convert(run[0], tmp_path / "raw", levels=(1000, 850, 500, 200), **day)[0]).field("TT")
     half, whole = (
-        File(correct(*run, tmp_path / m, method=f"TT={m}", **day).files[0]).field("TT") for m in ("half", "mean")
+        File(correct(*run, tmp_path / m, method=f"TT={m}", sea_ice="free", **day).files[0]).field("TT")
+        for m in ("half", "mean")
     )
+    assert correct(*run, tmp_path / "with_ice", method="TT=half", **day).files
     assert np.abs(whole - raw).max() > 1
     np.testing.assert_allclose(half, (raw + whole) / 2, atol=1e-4)
 

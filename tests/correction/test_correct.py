@@ -26,6 +26,13 @@ def corrected(baseline, out, inputs=None, reference=None, **settings):
     )
 
 
+def field(path, key):
+    """Without the ice over land and its mark in LANDSEA, which are added last and are in no climatology."""
+    file = File(path)
+    land = file.field("LANDSEA").round()
+    return {"LANDSEA": land, "SEAICE": file.field("SEAICE") * (land == 0)}.get(key, file.field(key))
+
+
 @pytest.fixture(scope="module")
 def year(baseline, tmp_path_factory):
     """The baseline year's raw and corrected fields, by key, and the corrected run's Outcome."""
@@ -36,7 +43,7 @@ def year(baseline, tmp_path_factory):
         stack(files, *keys) for files in (convert(baseline / "cesm", folder / "raw", levels=LEVELS), outcome.files)
     )
     raw, done = (dict(zip(keys, fields, strict=True)) for fields in (raw, done))
-    for fields in (raw, done):  # lake ice and its mark in LANDSEA are added last, and are in no climatology
+    for fields in (raw, done):  # as in `field`
         fields["LANDSEA"] = fields["LANDSEA"].round()
         fields["SEAICE"] = fields["SEAICE"] * (fields["LANDSEA"] == 0)
     return raw, done, outcome
@@ -127,7 +134,7 @@ def test_clips_are_made_counted_and_recorded(baseline, year, tmp_path):
 def test_only_and_skip(baseline, year, tmp_path, settings, changes):
     (path,) = corrected(baseline, tmp_path, end="1981-01-01_00", **settings).files
     for key in year[0]:
-        np.testing.assert_array_equal(File(path).field(key), year[changes(key)][key][0], key)
+        np.testing.assert_array_equal(field(path, key), year[changes(key)][key][0], key)
 
 
 def test_a_corrected_cut_is_the_same_part_of_the_whole(baseline, year, tmp_path):
@@ -135,7 +142,7 @@ def test_a_corrected_cut_is_the_same_part_of_the_whole(baseline, year, tmp_path)
     cut = File(path)
     rows, columns = np.rint((cut.lat + 90) / 22.5).astype(int), np.rint(cut.lon / 30).astype(int) % 12
     for key, values in year[1].items():
-        np.testing.assert_array_equal(cut.field(key), values[4 * 181][..., rows[:, None], columns])
+        np.testing.assert_array_equal(field(path, key), values[4 * 181][..., rows[:, None], columns])
 
 
 def test_intermediate_files_give_the_models_climatology_and_correction(baseline, year, tmp_path):
@@ -144,7 +151,7 @@ def test_intermediate_files_give_the_models_climatology_and_correction(baseline,
     xr.testing.assert_allclose(again, xr.load_dataset(baseline / "model.nc").sel(month=[2]), rtol=1e-6)
     (path,) = corrected(baseline, tmp_path / "out", raw, start="1981-01-03_06", end="1981-01-03_06").files
     for key, values in year[1].items():
-        np.testing.assert_allclose(File(path).field(key), values[9], rtol=1e-6, err_msg=key)
+        np.testing.assert_allclose(field(path, key), values[9], rtol=1e-6, err_msg=key)
 
 
 def test_ncars_monthly_mean_files_serve_as_climatologies(baseline, year, tmp_path):
@@ -159,7 +166,7 @@ def test_ncars_monthly_mean_files_serve_as_climatologies(baseline, year, tmp_pat
         means = tmp_path / name, baseline / "reference.nc"
         (path,) = correct(baseline / "cesm", *means, out, end="1981-01-01_00", sea_ice="free").files
         for key, values in year[1].items():
-            np.testing.assert_allclose(File(path).field(key), values[0], rtol=2e-5, atol=2e-3, err_msg=key)
+            np.testing.assert_allclose(field(path, key), values[0], rtol=2e-5, atol=2e-3, err_msg=key)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def test_it_removes_the_planted_bias(demo):
     assert len(rows) == 5
     assert 1 < rows["Temperature"][0] < 2  # planted: 1.5 K on average at the ground, and 0.4 of that at the top
     for before, after, future_before, future_after in rows.values():
-        assert after <= 0.01 < before
+        assert after < before / 50  # not 0: the bias near the surface lapses on days with less ice than usual
         assert future_after < future_before / 3
 
 

@@ -83,6 +83,8 @@ def bias_correction(
         also.append((TARGET, "SST"))
     ice_curves = _usual_ice_curves(source, bias, keys, choices)
     also += [(curve, "SEAICE") for curve in ice_curves]
+    if ice_curves:
+        also += [(DIFFERENCE, key) for key in OVER_ICE if key in keys]
     borrows = bool(pairs and ice_curves)
     if borrows:
         also += [(BORROWED, key) for key in OVER_ICE if key in keys]
