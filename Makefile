@@ -14,12 +14,19 @@ LOWEST_TESTS := tests/cli/test_help.py tests/core/test_calendars.py tests/runtim
 	tests/examine/test_export_plot.py::test_plot_command_shows_a_warm_spot_in_the_east \
 	tests/series/test_adjust_command.py::test_variance_reproduces_aclim \
 	tests/series/test_adjust_command.py::test_on_dask \
-	tests/archives/test_transfer.py tests/archives/test_era5.py::test_a_year_serves_as_a_reference
+	tests/archives/test_transfer.py tests/archives/cds/test_era5.py::test_a_year_serves_as_a_reference
 
-.PHONY: demo test lowest lint docs bench tools clean
+# The formats, the physics, the seams and the main job, without the tests that take long or need outside programs.
+QUICK_TESTS := tests/core tests/wps/test_format.py tests/physics tests/cli/test_advice.py tests/test_seams.py \
+	tests/pipeline/test_convert.py tests/targets/test_lakes.py tests/examine/checks/test_check.py
+
+.PHONY: demo quick test lowest lint docs bench tools clean
 
 demo: $(VENV)/has-wrfbc
 	$(BIN)/wrfbc demo
+
+quick: $(VENV)/has-test
+	$(BIN)/pytest -n auto --dist loadfile $(QUICK_TESTS)
 
 test: $(VENV)/has-test
 	$(BIN)/pytest -n auto --dist loadfile

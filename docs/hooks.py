@@ -14,12 +14,20 @@ import wrfbc.series
 from wrfbc.cli.guides import GUIDES
 from wrfbc.cli.main import app
 from wrfbc.cli.pages import _row as help_row
-from wrfbc.pipeline.advice import as_keys
-from wrfbc.pipeline.run_namelist import _keys
 from wrfbc.runtime.options import options_of
+from wrfbc.study.namelist import _keys
 
 ROOT = Path(__file__).resolve().parents[1]
-PUBLISHED = ("README.md", "LICENSE", "docs/*.md", "docs/*.png", "docs/*.css", "namelists/**/*.*")
+PUBLISHED = (
+    "README.md",
+    "CONTRIBUTING.md",
+    "CITATION.cff",
+    "LICENSE",
+    "docs/*.md",
+    "docs/*.png",
+    "docs/*.css",
+    "namelists/**/*.*",
+)
 
 
 def on_files(files, config):
@@ -85,8 +93,13 @@ def _namelist_keys():
         for name, option in options.items():
             takes = ".true. or .false." if option.kind == "switch" else option.metavar
             for key in _keys(name):  # none, for a flag that is no key
-                yield _row(_code(key), takes, as_keys(option.help, {"like": "&model"}))
+                yield _row(_code(key), takes, _with_keys(option.help))
         yield ""
+
+
+def _with_keys(text):
+    """A flag's help, with the other flags in it named as the namelist has them."""
+    return re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), text.replace("--like", "&model"))
 
 
 def _row(name, takes, meaning):

@@ -73,6 +73,15 @@ def plasim(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
+def _flags_in_messages():
+    """Most tests call Python, but expect a message as the command line gives it. cli/test_advice.py has the others."""
+    from wrfbc.core.remedies import Flags, spelling
+
+    with spelling(Flags()):
+        yield
+
+
+@pytest.fixture(autouse=True)
 def _usual_log_level():
     """The command line sets it, and some tests run that in this process."""
     yield

@@ -11,18 +11,16 @@ from wrfbc.core.errors import WrfbcError
 
 if TYPE_CHECKING:
     from wrfbc.archives.download import download
-    from wrfbc.archives.run import run
     from wrfbc.archives.settings import Cmip6Settings, Era5Settings
-    from wrfbc.examine.checks import check
+    from wrfbc.examine.checks.job import check
     from wrfbc.examine.compare import diff
     from wrfbc.examine.dataset import export
     from wrfbc.examine.listing import inspect
     from wrfbc.examine.plotting import plot
-    from wrfbc.pipeline.batch import batch
-    from wrfbc.pipeline.climatology import climatology
+    from wrfbc.pipeline.averaging.job import climatology
     from wrfbc.pipeline.convert import convert, correct, pgw
-    from wrfbc.pipeline.downscale import downscale
-    from wrfbc.pipeline.ncar import legacy
+    from wrfbc.pipeline.fine_sst.job import downscale
+    from wrfbc.pipeline.ncar.job import legacy
     from wrfbc.pipeline.outcome import Outcome
     from wrfbc.pipeline.scan import scan
     from wrfbc.pipeline.settings import (
@@ -35,6 +33,8 @@ if TYPE_CHECKING:
     )
     from wrfbc.report.page import html_report
     from wrfbc.report.settings import ReportSettings
+    from wrfbc.study.batch import batch
+    from wrfbc.study.run import run
 
 __all__ = [
     "ClimatologySettings",
@@ -79,21 +79,21 @@ _MODULES = {
     "OutputSettings": "pipeline.settings",
     "ReportSettings": "report.settings",
     "WarmingSettings": "pipeline.settings",
-    "batch": "pipeline.batch",
-    "check": "examine.checks",
-    "climatology": "pipeline.climatology",
+    "batch": "study.batch",
+    "check": "examine.checks.job",
+    "climatology": "pipeline.averaging.job",
     "convert": "pipeline.convert",
     "correct": "pipeline.convert",
     "diff": "examine.compare",
     "download": "archives.download",
-    "downscale": "pipeline.downscale",
+    "downscale": "pipeline.fine_sst.job",
     "export": "examine.dataset",
     "html_report": "report.page",
     "inspect": "examine.listing",
-    "legacy": "pipeline.ncar",
+    "legacy": "pipeline.ncar.job",
     "pgw": "pipeline.convert",
     "plot": "examine.plotting",
-    "run": "archives.run",
+    "run": "study.run",
     "scan": "pipeline.scan",
 }
 

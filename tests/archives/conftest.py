@@ -2,7 +2,8 @@ import pytest
 
 from tests.support.cds import Cds
 from tests.support.esgf import Esgf
-from wrfbc.archives import esgf, transfer
+from wrfbc.archives import transfer
+from wrfbc.archives.esgf import index as esgf
 
 
 @pytest.fixture(autouse=True)

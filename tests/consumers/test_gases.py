@@ -1,7 +1,7 @@
 """What wrfbc says of WRF's gas files, against WRF's own."""
 
 from tests.consumers.programs import installed
-from wrfbc.wps import gases
+from wrfbc.targets.wrf import gases
 
 
 def test_each_of_wrfs_gas_files_is_known_by_its_values():

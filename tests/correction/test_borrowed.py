@@ -12,7 +12,7 @@ from tests.support.intermediate import stack
 from tests.support.jobs import climatology, convert, correct, edited, pgw
 from wrfbc import CorrectionSettings, WrfbcError
 from wrfbc.cli.main import app
-from wrfbc.pipeline.run_namelist import read_study
+from wrfbc.study.namelist import read_study
 
 PERIODS = ((2001, 2010), (2011, 2020), (2031, 2040))
 BORROWED = (1.0, 3.0, 4.0)  # K, the mean of two models

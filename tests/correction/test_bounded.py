@@ -11,7 +11,7 @@ from tests.support.jobs import convert, correct, edited
 from tests.support.plasim import LEVELS, means_of
 from wrfbc import CorrectionSettings, WrfbcError
 from wrfbc.cli.main_job import print_outcome
-from wrfbc.correction.methods import BOUNDED, MONTHS_CENTRE
+from wrfbc.correction.methods import BOUNDED, STEPPED_CENTRE
 
 DAY = {"start": "1981-05-20", "end": "1981-05-20", "levels": (850, 500)}
 
@@ -43,7 +43,7 @@ def test_any_sample_gets_any_mean_within_the_bounds_and_keeps_its_order(sample, 
     mean = np.full_like(values, values.mean())
 
     def at(curve):
-        level = mean if curve is MONTHS_CENTRE else np.float32(wanted) - mean
+        level = mean if curve is STEPPED_CENTRE else np.float32(wanted) - mean
         return level, level, np.float32(0)
 
     BOUNDED.apply("RH", values, at)

@@ -47,7 +47,7 @@ def test_a_linear_cycle_joins_the_mid_months(edges, monthly):
 def test_the_swing_is_the_curves_variance_within_each_month(edges, monthly):
     cycle = Cycle(edges, ALL, DAY, DAY // 2)
     expected = [curve(cycle, monthly, samples(cycle, month)).var() for month in ALL]
-    np.testing.assert_allclose(((cycle.swing_from_means @ monthly) ** 2).sum(axis=1), expected, atol=1e-8)
+    np.testing.assert_allclose(((cycle.seasonal_variance_matrices @ monthly) ** 2).sum(axis=1), expected, atol=1e-8)
 
 
 @given(arrays(np.float32, (5, 37), elements=st.floats(-500, 500, width=32)), st.floats(0, 1, width=32))

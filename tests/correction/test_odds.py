@@ -1,13 +1,12 @@
 """`--method RH=odds`, and the vapour of the stratosphere."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import roots_jacobi
 
+from tests.support import ROOT
 from tests.support.ideal import JANUARY, YEAR, monthly, saturation_pressure
 from tests.support.intermediate import File, stack
 from tests.support.jobs import climatology, convert, correct, edited, pgw
@@ -17,7 +16,7 @@ from wrfbc.correction.climatology import read_climatology
 from wrfbc.correction.comparison import Comparison
 from wrfbc.physics import odds
 
-STORED = Path(__file__).parents[1] / "pipeline" / "stored"
+STORED = ROOT / "tests" / "stored"
 APRIL = {"start": "2001-04", "end": "2001-04", "levels": (850, 700, 500, 300), "allow_missing": True}
 
 

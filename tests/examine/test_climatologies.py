@@ -2,18 +2,18 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import wrfbc
+from tests.support import ROOT
 from tests.support.jobs import convert, edited
 from wrfbc import WrfbcError
 from wrfbc.examine import plotting
 
-BY_HOUR, LOW_TOP = (Path(__file__).parents[1] / "pipeline" / "stored" / f"climatology_{n}.nc" for n in (1, 2))
+BY_HOUR, LOW_TOP = (ROOT / "tests" / "stored" / f"climatology_{n}.nc" for n in (1, 2))
 
 
 @pytest.mark.parametrize("path", [BY_HOUR, LOW_TOP])

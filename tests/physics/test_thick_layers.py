@@ -7,7 +7,7 @@ import xarray as xr
 from tests.support import real_data
 from tests.support.intermediate import File
 from tests.support.jobs import convert
-from wrfbc.examine.checks import check
+from wrfbc.examine.checks.job import check
 
 LEVELS = (1000, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50)
 DATE, STEP = "2001-12-14_18", 4 * (11 * 30 + 13) + 3

@@ -29,7 +29,7 @@ from tests.support.scale import (
     wait_until,
 )
 from wrfbc.core.errors import WrfbcError
-from wrfbc.pipeline.climatology import climatology
+from wrfbc.pipeline.averaging.job import climatology
 from wrfbc.pipeline.convert import correct
 from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings
 from wrfbc.runtime import dask as dask_executor
@@ -179,7 +179,7 @@ def test_a_cluster_that_starts_empty_loses_a_worker_and_then_its_scheduler(tmp_p
         job.result(timeout=300)
         assert contents(out) == contents(sample() / "whole") and not litter(out)
 
-        monkeypatch.setattr(dask_executor, "_PATIENCE", 3)
+        monkeypatch.setattr(dask_executor, "_CONNECT_TIMEOUT", 3)
         cluster.gate.close(":1982")
         job = background.submit(converted, sample() / "model", tmp_path / "lost", dask=cluster.address)
         cluster.gate.held(1)
@@ -187,7 +187,7 @@ def test_a_cluster_that_starts_empty_loses_a_worker_and_then_its_scheduler(tmp_p
         with pytest.raises(WrfbcError, match=r"scheduler at .* was lost"):
             job.result(timeout=300)
         assert not litter(tmp_path / "lost")
-        monkeypatch.setattr(dask_executor, "_PATIENCE", 0.2)
+        monkeypatch.setattr(dask_executor, "_CONNECT_TIMEOUT", 0.2)
         with pytest.raises(WrfbcError, match="No Dask scheduler answers"):
             converted(sample() / "model", tmp_path / "lost", dask=cluster.address)
 

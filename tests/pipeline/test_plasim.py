@@ -1,21 +1,20 @@
 """The whole chain on a real model's year, as a user runs it."""
 
 import shutil
-from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
 
-from tests.support import real_data, wrfbc
+from tests.support import ROOT, real_data, wrfbc
 from tests.support.intermediate import File, files_in, stack
 from tests.support.jobs import climatology, convert, correct
 from tests.support.plasim import LEVELS, REFERENCES, means_of
 from wrfbc import WrfbcError
 
 DAY = {"start": "2001-07-10", "end": "2001-07-10"}
-STORED = Path(__file__).parent / "stored" / "climatology_2.nc"
+STORED = ROOT / "tests" / "stored" / "climatology_2.nc"
 
 
 def test_scan_finds_nothing_missing():

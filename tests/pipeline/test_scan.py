@@ -101,7 +101,7 @@ def test_workers_index_as_one_process_does(tmp_path, monkeypatch):
     alone = convert(folder, tmp_path / "alone", levels=LEVELS)
     shared, run_tasks = [], detect.run_tasks
     monkeypatch.setattr(detect, "run_tasks", lambda *arguments: shared.append(True) or run_tasks(*arguments))
-    monkeypatch.setattr(detect, "_PATIENCE", 0)
+    monkeypatch.setattr(detect, "_SECONDS_BEFORE_WORKERS", 0)
     monkeypatch.setattr(detect, "_WORTH_SENDING", 0)
     together = convert(folder, tmp_path / "together", levels=LEVELS, workers=2)
     assert shared and [path.read_bytes() for path in together] == [path.read_bytes() for path in alone]

@@ -10,7 +10,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.pipeline.test_downscale import write
+from tests.pipeline.fine_sst.test_downscale import write
 from tests.support import real_data, wrfbc
 from tests.support.intermediate import files_in, stack
 from tests.support.jobs import climatology, convert, correct, pgw
@@ -18,8 +18,8 @@ from tests.support.plasim import means_of
 from wrfbc.core.calendars import DAY
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
-from wrfbc.correction.baselines import Baseline
-from wrfbc.pipeline.downscale import downscale
+from wrfbc.pipeline.fine_sst.baselines import Baseline
+from wrfbc.pipeline.fine_sst.job import downscale
 from wrfbc.sources.smoothing import MonthCurve
 
 DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -99,7 +99,7 @@ def test_a_month_that_was_the_inputs_last_is_not_mixed_with_later_ones(years, tm
     assert "lacks a month next to 2001-12" in caplog.text
     with pytest.raises(WrfbcError, match="was not used for them"):
         convert(years, out, start="2001-12-30", end="2002-01-02", **SMOOTH)
-    with pytest.raises(WrfbcError, match="--start 2001-12 --overwrite"):
+    with pytest.raises(WrfbcError, match="--start 2001-12 and --overwrite"):
         convert(years, out, start="2002-01-01", end="2002-01-02", **SMOOTH)
     mended = convert(years, out, start="2001-12", end="2002-01-02", overwrite=True, **SMOOTH)
     convert(years, out, start="2002-01-01", end="2002-01-03", **SMOOTH)

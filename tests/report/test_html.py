@@ -14,7 +14,7 @@ from wrfbc.demo.cesm import write_cesm
 from wrfbc.demo.moment import Moment
 from wrfbc.demo.world import World
 from wrfbc.pipeline import convert as jobs
-from wrfbc.pipeline.climatology import climatology
+from wrfbc.pipeline.averaging.job import climatology
 from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings, OutputSettings, WarmingSettings
 from wrfbc.report.figures import colour_reach
 from wrfbc.report.measurements import Measurements

@@ -18,13 +18,13 @@ PRECIPITATION_FACTORS = [0.85, 0.95, 1.05, 1.15, 1.25]
 def runoff(precipitation, temperature):
     """Degree-day snow over a soil bucket and two linear reservoirs; uncalibrated, so biased. mm/day to m3/s."""
     snow = soil = 0.0
-    spill = np.empty(precipitation.size)
+    park = np.empty(precipitation.size)
     for day, (fall, warmth) in enumerate(zip(precipitation.tolist(), temperature.tolist(), strict=True)):
         melt = min(snow + fall, 2.5 * warmth) if warmth > 0 else 0.0
         snow += fall - melt
-        spill[day] = melt * (soil / 150) ** 2
-        soil = min(soil + melt - spill[day], 150) * (1 - 0.002 * max(warmth, 0))
-    routed = sum(share * lfilter([1 / days], [1, 1 / days - 1], spill) for share, days in ((0.75, 10), (0.25, 150)))
+        park[day] = melt * (soil / 150) ** 2
+        soil = min(soil + melt - park[day], 150) * (1 - 0.002 * max(warmth, 0))
+    routed = sum(share * lfilter([1 / days], [1, 1 / days - 1], park) for share, days in ((0.75, 10), (0.25, 150)))
     return routed * AREA / 1000 / 86400
 
 

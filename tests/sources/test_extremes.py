@@ -10,7 +10,7 @@ from tests.support import real_data
 from tests.support.intermediate import File
 from tests.support.jobs import climatology, convert, correct
 from wrfbc import WrfbcError
-from wrfbc.examine.checks import check
+from wrfbc.examine.checks.job import check
 
 LEVELS = (1000, 925, 850, 700, 600, 500, 400, 300, 250, 200)
 WARMEST_LAKE = np.float32(273.15 + 35)

@@ -54,7 +54,7 @@ def test_the_troposphere_is_not_made_up(tmp_path):
 def test_without_the_flag_the_refusal_names_it(tmp_path):
     files = planet.cmip6(planet.HOURS[:2], pressures=LEVELS[:5])
     files["6hrPlevPt/hus.nc"] = files["6hrPlevPt/hus.nc"].isel(plev=slice(4))
-    with pytest.raises(WrfbcError, match=r"(?s)is at 300 hPa.*--allow-missing, a stated.*--levels"):
+    with pytest.raises(WrfbcError, match=r"(?s)is at 300 hPa.*--allow-missing, a typical.*--levels"):
         convert(planet.save(files, tmp_path / "in"), tmp_path / "out", levels=LEVELS[:5])
 
 

@@ -18,7 +18,7 @@ import psutil
 
 from wrfbc.demo.cesm import write_cesm
 from wrfbc.demo.world import World
-from wrfbc.pipeline.climatology import climatology
+from wrfbc.pipeline.averaging.job import climatology
 from wrfbc.pipeline.convert import convert
 from wrfbc.pipeline.settings import ClimatologySettings, OutputSettings
 

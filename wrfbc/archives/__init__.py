@@ -1,1 +1,1 @@
-"""Getting the input: CMIP6 from ESGF, ERA5 from the CDS, and the folder of a new study."""
+"""Downloads: CMIP6 from ESGF, and ERA5 from the Climate Data Store."""

@@ -1,4 +1,4 @@
-"""A published file, cut to a box and to the levels needed. Stored numbers are copied as they are."""
+"""Cuts a downloaded NetCDF file to a region and to the levels needed. The stored numbers are copied unchanged."""
 
 import math
 from pathlib import Path
@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 
 from wrfbc.archives.region import GLOBE, Box, box_to_keep
+from wrfbc.core.constants import is_land
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import Grid, Window
 from wrfbc.runtime.atomic import atomic_path
@@ -27,16 +28,16 @@ _AS_THEY_ARE = "To keep the files as they are, use 'wrfbc download cmip6' withou
 
 @closing_inputs()
 def box_from_mask(land_fraction: Path, region: Box) -> Box:
-    """The box that all files of this model are cut to."""
+    """Return the box to which all files of a model are cut, from its land-fraction file and the user's region."""
     mask = _variable(land_fraction, "sftlf")
     if not isinstance(mask.grid, Grid):
         return GLOBE
-    return box_to_keep(region, mask.grid, _sample(mask, 0, None)[0] >= 0.5)
+    return box_to_keep(region, mask.grid, is_land(_sample(mask, 0, None)[0]))
 
 
 @closing_inputs()
 def cut_file(original: Path, name: str, target: Path, box: Box, top: float) -> None:
-    """Write `target`. `top` is in Pa."""
+    """Write the variable `name` of `original` to `target`, within `box` and up to the pressure `top` (Pa)."""
     variable = _variable(original, name)
     levels, rows, columns = variable.axes
     window, picks = None, {}
@@ -62,6 +63,7 @@ def cut_file(original: Path, name: str, target: Path, box: Box, top: float) -> N
 
 
 def is_cut_to(path: Path, box: Box) -> bool:
+    """Return whether a file records that it was cut to this box."""
     try:
         with netCDF4.Dataset(path) as file:
             return getattr(file, "wrfbc_cut", "") == _MARK.format(*box)
@@ -70,6 +72,7 @@ def is_cut_to(path: Path, box: Box) -> bool:
 
 
 def _variable(path: Path, name: str) -> CfVariable:
+    """Index a file with the usual reader, and return its variable `name`."""
     index = index_input(path, {})
     for variable in index.variables if index else ():
         if variable.name == name and isinstance(variable, CfVariable):
@@ -79,6 +82,7 @@ def _variable(path: Path, name: str) -> CfVariable:
 
 
 def _sample(variable: CfVariable, index: int, window: Window | None) -> np.ndarray:
+    """Read one time of a variable, within a window."""
     values = np.empty((len(level_labels(variable.vertical)), *(window or variable.grid).shape), np.float32)
     variable.read(index, window, values)
     return values
@@ -86,7 +90,7 @@ def _sample(variable: CfVariable, index: int, window: Window | None) -> np.ndarr
 
 @closing_inputs()
 def _reads_the_same(whole: CfVariable, window: Window | None, dropped: int, path: Path) -> bool:
-    """In its grid, levels and times, and in the values of its first and last time."""
+    """Return whether the cut file matches the original in grid, levels and times, and in its first and last values."""
     try:
         cut = _variable(path, whole.name)
     except WrfbcError:
@@ -103,6 +107,7 @@ def _reads_the_same(whole: CfVariable, window: Window | None, dropped: int, path
 
 
 def _copy(original: Path, target: Path, main: CfVariable, picks: Picks, box: Box) -> None:
+    """Copy a NetCDF file, keeping only the indices `picks` of each dimension."""
     level_dim, column_dim = main.axes[0].dim, main.axes[2].dim
     with netCDF4.Dataset(original) as old, netCDF4.Dataset(target, "w") as new:
         old.set_auto_maskandscale(False)
@@ -126,13 +131,17 @@ def _copy(original: Path, target: Path, main: CfVariable, picks: Picks, box: Box
 
 
 def _interfaces(old: netCDF4.Dataset, main: CfVariable, kept: np.ndarray, levels: int) -> Picks:
-    """IPSL gives its coefficients between the levels, along a dimension of their own."""
+    """Return the indices to keep along any dimension of level interfaces.
+
+    IPSL gives its coefficients between the levels, along a dimension of their own.
+    """
     own = old[main.name].dimensions
     dims = [dim for dim, dimension in old.dimensions.items() if len(dimension) == levels + 1 and dim not in own]
     return dict.fromkeys(dims, np.arange(kept[0], kept[-1] + 2))
 
 
 def _copy_variable(old: netCDF4.Variable, file: netCDF4.Dataset, picks: Picks, time_dim: str | None) -> None:
+    """Copy the picked part of one variable, a block of times at once."""
     dims, attributes = old.dimensions, dict(old.__dict__)
     shape = [len(file.dimensions[dim]) for dim in dims]
     in_steps = len(dims) > 2 and dims[0] == time_dim

@@ -1,7 +1,7 @@
-"""The public function for both archives."""
+"""`wrfbc.download`: the public function for CMIP6 and ERA5."""
 
-from wrfbc.archives.cmip6 import download_cmip6
-from wrfbc.archives.era5 import download_era5
+from wrfbc.archives.cds.era5 import download_era5
+from wrfbc.archives.esgf.download import download_cmip6
 from wrfbc.archives.settings import Cmip6Settings, Era5Settings
 from wrfbc.pipeline.outcome import Outcome
 

@@ -1,4 +1,4 @@
-"""The region that a download is for, and the wider one that must be kept for it."""
+"""Works out the region that a download is for, and the wider box that must be kept to process it."""
 
 import math
 
@@ -7,8 +7,9 @@ import numpy as np
 from wrfbc.core.grid import TOLERANCE, Grid
 from wrfbc.regrid.fill import nearest_donors
 from wrfbc.sources.coast import NEAR_THE_SEA
+from wrfbc.targets import region_for, widest_margin
 from wrfbc.wps.domain import width_of, window_for
-from wrfbc.wps.region import MARGINS, Region, box_for
+from wrfbc.wps.region import Region
 
 Box = tuple[float, float, float, float]  # west, east (above west), south, north
 
@@ -17,7 +18,8 @@ _ANY_GRID = Grid(np.array([-90.0, 0, 90]), np.array([0.0, 180]))
 
 
 def region_of(settings: Region, target: str = "wrf") -> Box | None:
-    box = box_for(settings, target)
+    """Return the settings' region as (west, east, south, north), or None for the whole globe."""
+    box = region_for(settings, target)
     if not box:
         return None
     west, east, south, north = map(float, box)
@@ -28,21 +30,23 @@ def region_of(settings: Region, target: str = "wrf") -> Box | None:
 
 
 def holds(outer: Box, inner: Box) -> bool:
+    """Return whether the box `outer` contains the box `inner`."""
     width = outer[1] - outer[0]
     reach = (inner[0] - outer[0] + 1e-6) % 360 + inner[1] - inner[0]
     return outer[2] <= inner[2] and inner[3] <= outer[3] and (width >= 360 or reach <= width + 2e-6)
 
 
 def around(boxes: list[Box]) -> Box:
-    """The narrowest box that holds them all."""
+    """Return the narrowest box that contains all the boxes."""
     spans = []
     for west, *_ in boxes:
         spans.append([west, max(west + (box[0] - west) % 360 + box[1] - box[0] for box in boxes)])
-    return _box(min(spans, key=lambda span: span[1] - span[0]), [edge for box in boxes for edge in box[2:]])
+    narrowest = min(spans, key=lambda span: span[1] - span[0])
+    return _box(narrowest, [min(box[2] for box in boxes), max(box[3] for box in boxes)])
 
 
 def widened(box: Box, degrees: float) -> Box:
-    """It holds all that is within that distance of the box, on the sphere."""
+    """Return a box that contains every place within `degrees` of this one, on the sphere."""
     west, east, south, north = box
     poleward, across = max(-south, north), 180.0
     if poleward + degrees < 90:
@@ -51,8 +55,11 @@ def widened(box: Box, degrees: float) -> Box:
 
 
 def box_to_keep(region: Box, grid: Grid, land: np.ndarray) -> Box:
-    """All that the output for `region` draws on: the sea near its coasts, and the land that is nearest to its sea."""
-    margin = max(MARGINS.values())
+    """Return the box of all input that the output for `region` depends on.
+
+    That includes the sea near its coasts, and the land that is nearest to its sea.
+    """
+    margin = widest_margin()
     window = window_for(grid, *region, margin)
     if grid.is_gaussian and (window.row == 0 or window.row + window.rows == grid.lat.size):
         return GLOBE  # only the whole of such a grid is regridded as far as the pole
@@ -79,6 +86,7 @@ def box_to_keep(region: Box, grid: Grid, land: np.ndarray) -> Box:
 
 
 def _box(lon: list[float] | np.ndarray, lat: list[float] | np.ndarray) -> Box:
+    """Return the bounding box of some longitudes and latitudes."""
     west, east, south, north = float(min(lon)), float(max(lon)), float(min(lat)), float(max(lat))
     if east - west >= 360:
         return 0.0, 360.0, south, north

@@ -1,4 +1,4 @@
-"""What a download's folder holds beside the data: the record of what was asked for, and unfinished files."""
+"""Keeps a download folder's own records: the saved plan, the lock, and the unfinished files."""
 
 import json
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from wrfbc.runtime.paths import read_text
 
 PLAN = "wrfbc-download.json"
 PARTIAL = ".partial"  # hidden, so that no job takes its files as input
-ANOTHER_FOLDER = "Choose another folder with --out."
+ANOTHER_FOLDER = "Choose another folder."
 _FORMAT = 1
 
 
 def read_saved(folder: Path, archive: str) -> dict[str, Any]:
-    """Empty if there is no record."""
+    """Read a folder's saved plan, which must be for this `archive`. It is empty if there is none."""
     if not (folder / PLAN).exists():
         return {}
     try:
@@ -33,17 +33,19 @@ def read_saved(folder: Path, archive: str) -> dict[str, Any]:
 
 
 def damaged(folder: Path) -> WrfbcError:
+    """Return the error for a saved plan that cannot be read."""
     return WrfbcError(f"{folder / PLAN} is damaged.", f"Restore it. {ANOTHER_FOLDER}")
 
 
 def save(folder: Path, archive: str, record: dict[str, Any]) -> None:
+    """Write a folder's plan, with its format version."""
     with atomic_path(folder / PLAN) as partial:
         partial.write_text(json.dumps({"format": _FORMAT, "archive": archive, **record}, indent=1) + "\n")
 
 
 @contextmanager
 def alone_in(folder: Path) -> Iterator[None]:
-    """A second download to the folder waits until this one has ended."""
+    """Lock a download folder. A second download to it waits until this one has ended."""
     with locked(folder / PLAN):
         for each in (folder, *folder.glob("*/")):
             remove_abandoned(each)

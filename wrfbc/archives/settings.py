@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import spell
 from wrfbc.pipeline.settings import BBOX, MESH, JobSettings
 from wrfbc.runtime.options import (
     REQUIRED,
@@ -32,12 +33,13 @@ _CMIP_NAME: Rule = (re.compile(NAME).fullmatch, "takes one name, of letters, dig
 
 
 def year_ranges(text: str) -> tuple[Years, ...]:
+    """Parse ranges of years, such as "1981-2005,2050"."""
     return tuple(year_range(part) for part in text.split(","))
 
 
 @settings_class("Region and running")
 class DownloadSettings(Settings):
-    """What both downloads share."""
+    """The settings that the CMIP6 and ERA5 downloads share."""
 
     bbox: Sequence[float] | None = BBOX
     wps: PathLike | None = option(None, "Take the region from WPS.", "namelist.wps", kind="path")
@@ -90,11 +92,11 @@ class Cmip6Settings(DownloadSettings):
             object.__setattr__(self, "years", (tuple(self.years),))
         super().__post_init__()
         if self.source_id:
-            require(self.years, "source_id", "needs --years")
+            require(self.years, "source_id", f"needs {spell('years')}")
             self.periods()
 
     def periods(self) -> dict[str, list[Years]]:
-        """The years that are wanted of each experiment."""
+        """Return the ranges of years that are wanted from each experiment."""
         periods = {}
         for experiment in self.experiment:
             low, high = years_of(experiment)
@@ -103,14 +105,15 @@ class Cmip6Settings(DownloadSettings):
         fix = f"historical ends in {FIRST_SCENARIO_YEAR - 1}, and the scenarios go on from there."
         for experiment, ranges in periods.items():
             if not ranges:
-                raise WrfbcError(f"--years has no year of {experiment}.", fix)
+                raise WrfbcError(f"{spell('years')} has no year of {experiment}.", fix)
         for year in (year for pair in self.years or () for year in pair):
             if not any(first <= year <= last for first, last in map(years_of, self.experiment)):
-                raise WrfbcError(f"--experiment has no run that holds {year}.", fix)
+                raise WrfbcError(f"{spell('experiment')} has no run that holds {year}.", fix)
         return periods
 
 
 def years_of(experiment: str) -> Years:
+    """Return the first and last year that an experiment can hold."""
     if experiment == "historical":
         return 1, FIRST_SCENARIO_YEAR - 1
     if experiment.startswith("ssp"):

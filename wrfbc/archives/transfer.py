@@ -1,4 +1,4 @@
-"""HTTP for archives that are slow, busy and sometimes wrong: a few files at a time, resumed and verified."""
+"""Downloads files over HTTP from slow or unreliable servers: a few at a time, resumed and verified."""
 
 import hashlib
 import os
@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -32,7 +33,7 @@ class Unavailable(WrfbcError):
 
 
 class Busy(Unavailable):
-    """It may do so later."""
+    """A server is busy or out of reach, and may answer later."""
 
     wait: float | None = None  # seconds, if it has said
 
@@ -43,7 +44,7 @@ class Stopped(Exception):
 
 @contextmanager
 def asking(session: requests.Session, url: str, headers: dict[str, str], **options: Any) -> Iterator[requests.Response]:
-    """A successful reply, whose body is still to be read."""
+    """Send a GET request, and yield the reply with its body still unread. Raise Busy or Unavailable if it fails."""
     headers = {"User-Agent": f"wrfbc/{__version__}", **headers}
     try:
         with session.get(url, headers=headers, stream=True, timeout=_TIMEOUT, **options) as reply:
@@ -64,19 +65,20 @@ def asking(session: requests.Session, url: str, headers: dict[str, str], **optio
 
 
 def pause_after(errors: Sequence[Busy], tries: int) -> float:
+    """Return the seconds to wait before another try: what a server has asked for, or else a growing pause."""
     asked = [error.wait for error in errors if error.wait is not None]
     return max(asked, default=PAUSES[tries])
 
 
 def has_checksum(path: Path, checksum: str) -> bool:
-    """`checksum` is such as `sha256:...`."""
+    """Return whether a file matches a checksum such as `sha256:...`."""
     kind, _, digits = checksum.partition(":")
     with path.open("rb") as file:
         return hashlib.file_digest(file, lambda: hashlib.new(kind, usedforsecurity=False)).hexdigest() == digits
 
 
 class Transfers:
-    """The transfers of one job."""
+    """Runs the downloads of one job in threads, and remembers which hosts have failed."""
 
     def __init__(self) -> None:
         self.reading = threading.Lock()  # for the netCDF library and ecCodes, which serve one thread at a time
@@ -84,11 +86,14 @@ class Transfers:
         self._failures: Counter[str] = Counter()  # by host, so that a dead one is not tried first for every file
 
     def for_each(self, work: Callable[[Item], None], items: Sequence[Item]) -> None:
-        """A file that cannot be had does not keep the others back. Any other error stops all."""
+        """Run `work` on each item in threads.
+
+        An unavailable file does not stop the others, but any other error does.
+        """
         failed = []
-        pool = ThreadPoolExecutor(AT_ONCE)
+        pool = ThreadPoolExecutor(AT_ONCE)  # each task gets a copy of the context, which says how to spell advice
         try:
-            for future in as_completed([pool.submit(work, item) for item in items]):
+            for future in as_completed([pool.submit(copy_context().run, work, item) for item in items]):
                 try:
                     future.result()
                 except Unavailable as error:
@@ -103,13 +108,17 @@ class Transfers:
             raise WrfbcError("\n  ".join(lines), "Run the same command again later: it goes on where it stopped.")
 
     def wait(self, seconds: float) -> None:
+        """Sleep, unless the job is stopped."""
         if self._stop.wait(seconds):
             raise Stopped
 
     def fetch(
         self, name: str, urls: Sequence[str], size: int, checksum: str, partial: Path, reached: Callable[[int], None]
     ) -> None:
-        """Complete `partial` from any of `urls`, and verify it. `reached` is told its size as it grows."""
+        """Complete the file `partial` from any of `urls`, and verify it.
+
+        `reached` is called with its size as it grows.
+        """
         causes, live = {}, list(urls)
         tries, furthest = 0, _size_of(partial)
         while live:
@@ -135,6 +144,7 @@ class Transfers:
         raise Unavailable(f"{name} ({told})")
 
     def _fetch_from(self, url: str, size: int, checksum: str, partial: Path, reached: Callable[[int], None]) -> None:
+        """Complete and verify `partial` from one address."""
         try:
             partial.parent.mkdir(parents=True, exist_ok=True)
             start = _size_of(partial)
@@ -152,7 +162,7 @@ class Transfers:
         raise Unavailable("wrong size or checksum")
 
     def _receive(self, url: str, start: int, size: int, partial: Path, reached: Callable[[int], None]) -> int:
-        """Returns where the server began, which is 0 if it ignores ranges."""
+        """Write the file from byte `start` onward. Returns where the server began, which is 0 if it ignores ranges."""
         headers = {"Accept-Encoding": "identity"}
         if start:
             headers["Range"] = f"bytes={start}-"

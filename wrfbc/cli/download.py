@@ -1,4 +1,4 @@
-"""The commands that get a study started."""
+"""The commands that start a study: `init` and `download`."""
 
 import json
 import shlex
@@ -14,8 +14,8 @@ from wrfbc.pipeline.outcome import Outcome
 from wrfbc.runtime.options import words
 
 if TYPE_CHECKING:
-    from wrfbc.archives.cmip6_plan import Cmip6Plan
-    from wrfbc.archives.records import Published
+    from wrfbc.archives.esgf.plan import Cmip6Plan
+    from wrfbc.archives.esgf.records import Published
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the addresses or requests, for other tools.")]
 
@@ -25,11 +25,13 @@ def init(
         Path, typer.Argument(metavar="[DIR]", help="The study's folder.", show_default="this one")
     ] = Path("."),
     source_id: Annotated[str, typer.Option(metavar="MODEL", help="A CMIP6 model.")] = "MPI-ESM1-2-HR",
-    experiment: Annotated[str, typer.Option(metavar="NAME,...", help="A case for each. Default: ssp585.")] = "",
+    experiment: Annotated[
+        str, typer.Option(metavar="NAME,...", help="The scenarios, which each get a case. Default: ssp585.")
+    ] = "",
     wps: Annotated[Path | None, typer.Option(metavar="namelist.wps", help="Take the region and dates from it.")] = None,
 ) -> None:
     """Start a study: write a namelist.wrfbc, and print the commands that come next."""
-    from wrfbc.archives.study import COMMANDS, NAMELIST, start_study
+    from wrfbc.study.init import COMMANDS, NAMELIST, start_study
 
     advice = start_study(folder, source_id, words(experiment), wps)
     print(f"Wrote {folder / NAMELIST}, and examples for WPS, WRF and MPAS in {folder / 'examples'}. Next:")
@@ -43,7 +45,7 @@ def init(
 @with_settings(Cmip6Settings)
 def cmip6(*, as_json: AsJson = False, settings: Cmip6Settings) -> None:
     """Find a complete member of a CMIP6 model on ESGF, and fetch it; or list the models that serve."""
-    from wrfbc.archives.cmip6 import download_cmip6
+    from wrfbc.archives.esgf.download import download_cmip6
 
     if not settings.source_id:
         _print_models(settings, as_json)
@@ -56,7 +58,7 @@ def cmip6(*, as_json: AsJson = False, settings: Cmip6Settings) -> None:
 @with_settings(Era5Settings)
 def era5(*, as_json: AsJson = False, settings: Era5Settings) -> None:
     """Fetch ERA5's monthly means from the Climate Data Store, as the reference."""
-    from wrfbc.archives.era5 import download_era5, plan_era5
+    from wrfbc.archives.cds.era5 import download_era5, plan_era5
 
     if as_json:
         print(json.dumps({"files": [order.described() for order in plan_era5(settings)]}, indent=1), flush=True)
@@ -66,7 +68,8 @@ def era5(*, as_json: AsJson = False, settings: Era5Settings) -> None:
 
 
 def _print_models(settings: Cmip6Settings, as_json: bool) -> None:
-    from wrfbc.archives.holdings import list_models
+    """List the CMIP6 models that have the experiments, with their complete members."""
+    from wrfbc.archives.esgf.holdings import list_models
 
     models = list_models(settings)
     if not models:
@@ -85,6 +88,7 @@ def _print_models(settings: Cmip6Settings, as_json: bool) -> None:
 
 
 def _print_plan(plan: "Cmip6Plan") -> None:
+    """List the datasets that a CMIP6 download will fetch."""
     datasets: dict[tuple[str, str, str, str, str], list[Published]] = {}
     for file in plan.files:
         name = file.dataset
@@ -99,6 +103,7 @@ def _print_plan(plan: "Cmip6Plan") -> None:
 
 
 def print_fetched(outcome: Outcome, folder: Path, dry_run: bool) -> None:
+    """Print what a download fetched, or would fetch."""
     count = len(outcome.files) - outcome.kept
     if not count:
         print(f"Up to date: {counted(outcome.kept, 'file')} in {folder}")

@@ -14,9 +14,10 @@ from wrfbc.pipeline.settings import (
     InputSettings,
 )
 from wrfbc.report.settings import ReportSettings
+from wrfbc.runtime.options import words
 
 if TYPE_CHECKING:
-    from wrfbc.examine.findings import Report
+    from wrfbc.wps.findings import Report
 
 File = Annotated[Path, typer.Argument(help="An intermediate file, or a climatology.")]
 Files = Annotated[list[str], typer.Argument(help="Intermediate files, folders or quoted globs.")]
@@ -75,7 +76,7 @@ def diff(
     a: Annotated[
         Path, typer.Argument(help="An intermediate file, a folder of them, a saved listing, or a climatology.")
     ],
-    b: Annotated[Path, typer.Argument(help="The same, to compare with.")],
+    b: Annotated[Path, typer.Argument(help="A file or folder of the same kind, to compare with.")],
     atol: Annotated[float, typer.Option(help="Absolute tolerance, in each field's units.")] = 0.0,
     rtol: Annotated[float, typer.Option(help="Tolerance as a share of B's value, added to the absolute one.")] = 0.0,
     tolerance: Annotated[
@@ -101,12 +102,14 @@ def plot(
     level: Annotated[float | None, typer.Option(help="In hPa.", show_default="surface, or the lowest level")] = None,
     minus: Annotated[Path | None, typer.Option(metavar="FILE", help="Subtract the same field of this file.")] = None,
     months: Annotated[
-        str | None, typer.Option(metavar="M-M,M", help="Those of a climatology to average.", show_default="all")
+        str | None, typer.Option(metavar="M-M,M", help="The months of a climatology to average.", show_default="all")
     ] = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="The picture.", show_default="FILE_FIELD.png")
     ] = None,
-    limits: Annotated[str | None, typer.Option("--range", metavar="LOW,HIGH", help="Of the colours.")] = None,
+    limits: Annotated[
+        str | None, typer.Option("--range", metavar="LOW,HIGH", help="The range of the colour scale.")
+    ] = None,
     bbox: Annotated[str | None, typer.Option(metavar="W,E,S,N", help="Show only this region.")] = None,
     wps: Annotated[Path | None, typer.Option(metavar="namelist.wps", help="Outline its outer domain.")] = None,
 ) -> None:
@@ -120,9 +123,11 @@ def plot(
 def export(
     files: Files,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The NetCDF file.")],
-    field: Annotated[list[str] | None, typer.Option(metavar="NAME,...", help="Only these, such as TT_SFC,SST.")] = None,
+    field: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="Export only these fields, such as TT_SFC,SST.")
+    ] = None,
     calendar: Annotated[
-        str | None, typer.Option(metavar="noleap|360_day|gregorian", help="Where the dates do not show it.")
+        str | None, typer.Option(metavar="noleap|360_day|gregorian", help="The calendar, if the dates do not show it.")
     ] = None,
 ) -> None:
     """Write intermediate files as one CF NetCDF file."""
@@ -145,9 +150,11 @@ def report(
 
 
 def _conclude(report: "Report", as_json: bool) -> None:
+    """Print a report, and exit with status 1 if it has findings."""
     print(report.to_json() if as_json else report)
     raise typer.Exit(0 if report.ok else 1)
 
 
 def _split(options: list[str] | None) -> list[str]:
-    return [entry.strip() for option in options or [] for entry in option.split(",") if entry.strip()]
+    """Split the values of a repeatable option at their commas."""
+    return list(words(",".join(options or [])))

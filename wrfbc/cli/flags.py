@@ -1,8 +1,8 @@
-"""Flags from a settings class, and those of every command, so that no option is declared twice."""
+"""Builds a command's flags from its settings class, so that each option is declared only once."""
 
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 import typer
@@ -16,7 +16,7 @@ Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback with an e
 
 
 def with_common_flags(command: Command) -> Command:
-    """The flags that may stand before the command may follow it too."""
+    """Let --quiet and --debug follow a command too, and not only precede it."""
 
     def run(quiet: bool, debug: bool, **arguments: Any) -> None:  # `main` sees to --debug
         if quiet:
@@ -30,7 +30,10 @@ def with_common_flags(command: Command) -> Command:
 
 
 def with_settings(kind: type) -> Callable[[Command], Command]:
-    """Give a command a flag for each field of `kind`; it receives them as its `settings` argument."""
+    """A decorator that gives a command a flag for each field of the settings class `kind`.
+
+    The command receives them together, as its `settings` argument.
+    """
     options = options_of(kind)
     # A class's own panel comes before those that it inherits.
     panels = list(dict.fromkeys(declared.panel for declared in reversed(options.values())))
@@ -49,14 +52,16 @@ def with_settings(kind: type) -> Callable[[Command], Command]:
 
 
 def _in_place_of(command: Command, wrapper: Command, parameters: list[inspect.Parameter]) -> Command:
-    """Typer reads a function's name, docstring and signature."""
+    """Give a wrapper the command's name and docstring, and a new signature. Typer reads all three."""
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
     return wrapper
 
 
-def _completer(choices: tuple[str, ...]) -> Callable[[str], list[str]] | None:
+def _completer(choices: Collection[str]) -> Callable[[str], list[str]] | None:
+    """Return a function that completes an option's choices in the shell; None if it has none."""
+
     def complete(incomplete: str) -> list[str]:
         return [choice for choice in choices if choice.startswith(incomplete)]
 
@@ -64,7 +69,7 @@ def _completer(choices: tuple[str, ...]) -> Callable[[str], list[str]] | None:
 
 
 def _parameter(name: str, declared: Option) -> inspect.Parameter:
-    """Typer hands over text, which the settings class reads as it does a namelist's."""
+    """Return the Typer parameter for an option. Its value stays text, which the settings class parses."""
     typed: Any = str | None
     default: Any = None
     if declared.kind == "switch":

@@ -1,4 +1,4 @@
-"""What a newcomer needs of each command: an example, the few usual options, and whether it resumes."""
+"""For each command's help page: its examples, its most used options, and whether it resumes."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The entry point: the list of commands, notices, errors and exit status."""
+"""The program's entry point: lists the commands, prints notices and errors, and sets the exit status."""
 
 import atexit
 import gc
@@ -66,10 +66,12 @@ def _options(
     quiet: Quiet = False,
     debug: Debug = False,
 ) -> None:
+    """Handle the options that come before the command."""
     logging.getLogger("wrfbc").setLevel(logging.WARNING if quiet else logging.INFO)
 
 
 def _make_app() -> typer.Typer:
+    """Build the Typer application from the tables of commands."""
     app = typer.Typer(
         name="wrfbc",
         help="Bias-corrected initial and boundary conditions for WRF and MPAS. Start with 'wrfbc demo'.",
@@ -96,6 +98,8 @@ app = _make_app()
 
 
 class _Notices(logging.Formatter):
+    """Formats log records: a warning is printed as "Notice: ..."."""
+
     def format(self, record: logging.LogRecord) -> str:
         if record.levelno >= logging.WARNING:
             return f"Notice: {record.getMessage()}"
@@ -103,10 +107,12 @@ class _Notices(logging.Formatter):
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
+    """Handle SIGTERM, such as a scheduler's time limit, by unwinding as Ctrl-C does."""
     raise Terminated(128 + number)
 
 
 def main() -> None:
+    """Run the command line. Any error is printed without a traceback, with exit status 2."""
     # Workers are processes; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Numba's import makes many lasting objects. Collecting among them, then and at exit, is a third of start-up.
@@ -127,6 +133,7 @@ def main() -> None:
 
 
 def _explain(error: Exception) -> str:
+    """Return the text to print for an error."""
     if isinstance(error, WrfbcError | OSError):
         return str(error)
     if isinstance(error, MemoryError):

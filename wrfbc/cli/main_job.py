@@ -21,6 +21,7 @@ Namelist = Annotated[
 
 
 def print_outcome(outcome: Outcome, dry_run: bool) -> None:
+    """Print what a job wrote or would write, what it clipped, and the settings for the next program."""
     count = len(outcome.files) - outcome.kept
     where = str(outcome.files[0])
     if len(outcome.files) > 1:
@@ -75,7 +76,7 @@ def climatology(
 def correct(
     inputs: Inputs,
     model: Annotated[str, typer.Option(metavar="CLIM.nc", help="The model's climatology.")],
-    reference: Annotated[str, typer.Option(metavar="CLIM.nc", help="The reanalysis's, made with --like.")],
+    reference: Annotated[str, typer.Option(metavar="CLIM.nc", help="The reanalysis's climatology, made with --like.")],
     settings: CorrectionSettings,
 ) -> None:
     """Write model output as bias-corrected intermediate files."""
@@ -84,20 +85,26 @@ def correct(
 
 def run(
     namelist: Namelist = Path("namelist.wrfbc"),
-    download: Annotated[bool, typer.Option("--download", help="First fetch the input that is lacking.")] = False,
-    case: Annotated[str | None, typer.Option("--case", "-c", help="Default: every case.")] = None,
+    download: Annotated[bool, typer.Option("--download", help="First download the input that is missing.")] = False,
+    case: Annotated[str | None, typer.Option("--case", "-c", help="The one case to make. Default: every case.")] = None,
     stage: Annotated[
         Literal["all", "download", "climatologies", "cases"], typer.Option(help="Do one stage only.")
     ] = "all",
     only_year: Annotated[int | None, typer.Option(metavar="YEAR", help="Write one year of the period only.")] = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="In place of the namelist's.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Worker processes, in place of the namelist's.")
+    ] = None,
     dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what was made otherwise.")] = False,
-    same_inputs: Annotated[bool, typer.Option("--same-inputs", help="Inputs were only touched or copied.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace outputs that were made with other settings or inputs.")
+    ] = False,
+    same_inputs: Annotated[
+        bool, typer.Option("--same-inputs", help="Keep outputs whose input files were only touched or copied.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the inputs, and write nothing.")] = False,
 ) -> None:
     """Make both climatologies and correct each case of a namelist; does only what is not done yet."""
-    from wrfbc.archives.run import run_study
+    from wrfbc.study.run import run_study
 
     given = {"workers": workers, "dask": dask, "overwrite": overwrite, "dry_run": dry_run}
     for outcome, folder in run_study(namelist, case, stage, only_year, download, same_inputs=same_inputs, **given):
@@ -111,16 +118,26 @@ def batch(
     namelist: Namelist = Path("namelist.wrfbc"),
     *,
     scheduler: Annotated[Literal["slurm", "pbs"], typer.Option(help="pbs is PBS Professional or OpenPBS.")],
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="For the scripts and logs.")] = Path("batch"),
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the scripts and logs.")
+    ] = Path("batch"),
     account: Annotated[str | None, typer.Option(metavar="NAME", help="The project to charge.")] = None,
     queue: Annotated[str | None, typer.Option(metavar="NAME", help="The queue or partition.")] = None,
-    walltime: Annotated[str, typer.Option(metavar="HH:MM:SS", help="For each job.")] = "02:00:00",
-    cores: Annotated[int | None, typer.Option(metavar="N", help="For each job. Default: workers, or 1.")] = None,
-    memory: Annotated[str | None, typer.Option(metavar="SIZE", help="For each job, as in 16G.")] = None,
+    walltime: Annotated[str, typer.Option(metavar="HH:MM:SS", help="The time limit of each job.")] = "02:00:00",
+    cores: Annotated[
+        int | None, typer.Option(metavar="N", help="Cores for each job. Default: the namelist's workers, or 1.")
+    ] = None,
+    memory: Annotated[str | None, typer.Option(metavar="SIZE", help="Memory for each job, as in 16G.")] = None,
     setup: Annotated[list[str] | None, typer.Option(metavar="LINE", help="A shell line to run first.")] = None,
-    directive: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="One more, as in --qos=long.")] = None,
-    download: Annotated[bool, typer.Option("--download", help="submit.sh first fetches, on its own node.")] = False,
-    download_queue: Annotated[str | None, typer.Option(metavar="NAME", help="Or in a job of this queue.")] = None,
+    directive: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="An extra scheduler option, as in --qos=long.")
+    ] = None,
+    download: Annotated[
+        bool, typer.Option("--download", help="Download first, on the node where submit.sh runs.")
+    ] = False,
+    download_queue: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Download first, in a job of this queue.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace scripts that differ.")] = False,
 ) -> None:
     """Write Slurm or PBS scripts for a namelist: the climatologies, an array of years for each case, a check."""

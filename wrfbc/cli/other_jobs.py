@@ -17,8 +17,13 @@ from wrfbc.pipeline.settings import DownscaleSettings, WarmingSettings
 @with_settings(WarmingSettings)
 def pgw(
     inputs: Inputs,
-    present: Annotated[list[str], typer.Option("--from", metavar="CLIM.nc", help="A model's present climate.")],
-    future: Annotated[list[str], typer.Option("--to", metavar="CLIM.nc", help="Its future. Repeat both for more.")],
+    present: Annotated[
+        list[str], typer.Option("--from", metavar="CLIM.nc", help="A model's climatology of the present.")
+    ],
+    future: Annotated[
+        list[str],
+        typer.Option("--to", metavar="CLIM.nc", help="Its climatology of the future. Repeat both for more models."),
+    ],
     settings: WarmingSettings,
 ) -> None:
     """Pseudo-global warming: reanalysis weather plus a model's change."""
@@ -26,7 +31,7 @@ def pgw(
 
 
 class ManyObserved(Command):
-    """All words up to the next option belong to --observed, so that a shell's glob cannot spill into MODEL."""
+    """Lets --observed take all the words up to the next option, so that a shell's glob cannot spill into MODEL."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spelled: list[str] = []
@@ -41,7 +46,9 @@ class ManyObserved(Command):
 @with_settings(DownscaleSettings)
 def downscale(
     model: Annotated[list[str], typer.Argument(metavar="MODEL...", help="Files, folders and quoted globs.")],
-    observed: Annotated[list[str], typer.Option(metavar="OBS...", help="The same, of the observations.")],
+    observed: Annotated[
+        list[str], typer.Option(metavar="OBS...", help="The observations: files, folders and quoted globs.")
+    ],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT", help="The NetCDF file, or the folder for WPS.")],
     settings: DownscaleSettings,
 ) -> None:

@@ -1,4 +1,4 @@
-"""The help pages. Typer's own show Python's types, and differ from one version to the next."""
+"""Formats the help pages. Typer's own show Python's types, and differ from one version to the next."""
 
 import re
 import sys
@@ -8,7 +8,7 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 from wrfbc.cli.guides import GUIDES, Guide
-from wrfbc.pipeline.advice import advising_none_of
+from wrfbc.core.remedies import Flags, spelling
 
 Sections = dict[str, list[Any]]  # a title, and the commands or parameters under it
 
@@ -17,10 +17,12 @@ _HELP_COLUMN = 26
 
 
 class Terminated(SystemExit):
-    """A scheduler's wall-clock limit unwinds like Ctrl-C, so that partial files are removed."""
+    """Raised on SIGTERM, so that a job at its time limit cleans up as after Ctrl-C."""
 
 
 class Command(TyperCommand):
+    """A command with wrfbc's help page. While it runs, messages advise only the flags that it has."""
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [*map(_argument, self._arguments()), "[OPTIONS]"]
 
@@ -35,8 +37,9 @@ class Command(TyperCommand):
         formatter.write("\n".join(lines))
 
     def invoke(self, ctx: Any) -> Any:
+        """Run the command, and say how to go on if it is interrupted."""
         try:
-            with advising_none_of(_flags(ctx.find_root().command) - _flags(self)):
+            with spelling(Flags(_flags(self))):
                 return super().invoke(ctx)
         except (KeyboardInterrupt, Terminated):
             if _guide(ctx).resumes:
@@ -49,6 +52,7 @@ class Command(TyperCommand):
         return [parameter for parameter in self.params if parameter.param_type_name == "argument"]
 
     def _sections(self, ctx: Any, guide: Guide) -> Sections:
+        """Sort the options into the sections of the help page, the usual ones first."""
         options = _options(self, ctx)
         usual = [option for option in options if option.required]
         usual.sort(key=lambda option: "--out" in option.opts)  # what goes in comes before what comes out
@@ -63,6 +67,8 @@ class Command(TyperCommand):
 
 
 class Group(TyperGroup):
+    """A group of commands with wrfbc's help page."""
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         width = formatter.width
         sections: Sections = {}
@@ -81,10 +87,14 @@ def _guide(ctx: Any) -> Guide:
     return GUIDES.get(name, Guide([]))
 
 
-def _flags(command: Any) -> set[str]:
-    """Its own, and those of the commands under it."""
-    own = {flag for parameter in command.params for flag in parameter.opts}
-    return own.union(*map(_flags, getattr(command, "commands", {}).values()))
+def _flags(command: Any) -> dict[str, str]:
+    """Return the long flag of each of a command's options, by its name in Python and by the flag's own words."""
+    flags = {}
+    for parameter in command.params:
+        for flag in parameter.opts:
+            if flag.startswith("--"):
+                flags[parameter.name] = flags[flag[2:].replace("-", "_")] = flag
+    return flags
 
 
 def _options(command: Any, ctx: Any) -> list[Any]:
@@ -92,6 +102,7 @@ def _options(command: Any, ctx: Any) -> list[Any]:
 
 
 def _panel(entry: Any, default: str = _OTHER) -> str:
+    """Return the title of the section in which an option or a command is listed."""
     panel = getattr(entry, "rich_help_panel", None)
     if not isinstance(panel, str) or panel in ("", "Options"):
         return default
@@ -104,7 +115,7 @@ def _heading(command: Any, ctx: Any, width: int) -> list[str]:
 
 
 def _argument(argument: Any) -> str:
-    """Such as INPUT... or [DIR]."""
+    """Return an argument's name in the usage line, such as INPUT... or [DIR]."""
     name = _value(argument).strip("[].")
     if argument.nargs != 1:
         name += "..."
@@ -112,13 +123,14 @@ def _argument(argument: Any) -> str:
 
 
 def _value(parameter: Any) -> str:
-    """What stands for its value."""
+    """Return the placeholder for a parameter's value."""
     kind = getattr(parameter, "type_descriptor", None) or parameter.type  # a newer Typer, or an older one
     choices = getattr(kind, "choices", None) or ()
     return parameter.metavar or "|".join(map(str, choices)) or parameter.name.upper()
 
 
 def _row(parameter: Any) -> tuple[str, str]:
+    """Return the two columns of a parameter's row: its flags, and its help with the default."""
     if parameter.param_type_name == "argument":
         term = _argument(parameter)
     else:
@@ -136,6 +148,7 @@ def _row(parameter: Any) -> tuple[str, str]:
 
 
 def _table(title: str, rows: list[tuple[str, str]], width: int, column: int = _HELP_COLUMN) -> list[str]:
+    """Format a section as lines, in two columns."""
     if not rows:
         return []
     lines = ["", f"{title}:"]
@@ -151,12 +164,12 @@ def _table(title: str, rows: list[tuple[str, str]], width: int, column: int = _H
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    """A flag is never broken at its hyphens."""
+    """Wrap text into lines, without breaking a flag at its hyphens."""
     return textwrap.wrap(" ".join(text.split()), width, break_on_hyphens=False, break_long_words=False) or [""]
 
 
 def _shell_lines(command: str, width: int) -> list[str]:
-    """Broken only before a flag, and so that it can be pasted."""
+    """Wrap an example command before its flags, with backslashes so that it can be pasted."""
     first, *options = re.split(" (?=-)", command.strip())
     lines = [f"  {first}"]
     for option in options:

@@ -1,1 +1,1 @@
-"""What the data are: fields, quantities, grids, calendars and units."""
+"""The basic tables and types: fields, quantities, grids, calendars, units and errors."""

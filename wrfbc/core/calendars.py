@@ -1,4 +1,7 @@
-"""Times are whole seconds since 0001-01-01 in a named calendar; cftime does the arithmetic."""
+"""Dates and times in the calendars of climate models.
+
+A time is a whole number of seconds since 0001-01-01 in a named calendar. cftime does the date arithmetic.
+"""
 
 import re
 import warnings
@@ -66,6 +69,7 @@ def to_seconds(
     minute: int = 0,
     second: int = 0,
 ) -> int:
+    """Return the time of a date, as seconds since 0001-01-01 in the calendar."""
     try:
         date = cftime.datetime(year, month, day, hour, minute, second, calendar=CF_NAMES[calendar])
     except (ValueError, OverflowError):
@@ -74,6 +78,7 @@ def to_seconds(
 
 
 def to_date(calendar: Calendar, time: int) -> cftime.datetime:
+    """Return the date of a time. This is the inverse of `to_seconds`."""
     # cftime's own way from a number to a date counts through every month since its epoch.
     time = int(time)
     months = int(time // (month_start(calendar, 401, 1) / 4800)) + 2
@@ -98,14 +103,17 @@ def month_bounds(calendar: Calendar, time: int) -> tuple[int, int]:
 
 
 def format_time(calendar: Calendar, time: int, parts: int | None = None) -> str:
-    """`YYYY-MM-DD_HH:MM:SS`, cut to `parts` numbers; by default to the hour, or to the minute if it has one."""
+    """Write a time as `YYYY-MM-DD_HH:MM:SS`, keeping the first `parts` numbers.
+
+    By default it ends with the hour, or with the minute if that is not zero.
+    """
     date = to_date(calendar, time)
     text = f"{date.year:04}-{date.month:02}-{date.day:02}_{date.hour:02}:{date.minute:02}:{date.second:02}"
     return text[: 1 + 3 * (parts or (5 if date.minute else 4))]
 
 
 def date_parts(text: str) -> tuple[int, ...]:
-    """The one to six numbers of `YYYY-MM-DD_HH:MM:SS`, or of its ISO form."""
+    """Split a date of the form `YYYY-MM-DD_HH:MM:SS`, or its ISO form, into its one to six numbers."""
     match = _DATE.fullmatch(text.strip())
     if not match or not int(match[1]):
         raise WrfbcError(f"'{text[:60]}' is not a date.", "Write it as YYYY-MM-DD_HH, or with fewer parts.")
@@ -113,7 +121,7 @@ def date_parts(text: str) -> tuple[int, ...]:
 
 
 def parse_time(calendar: Calendar, text: str, *, end: bool = False) -> int:
-    """The time that `text` names; with `end`, a bare year, month or day means its last second."""
+    """Return the time of a date in text. With `end`, a bare year, month or day means its last second."""
     parts = date_parts(text)
     time = to_seconds(calendar, *parts)
     if not end or len(parts) > 3:
@@ -124,7 +132,7 @@ def parse_time(calendar: Calendar, text: str, *, end: bool = False) -> int:
 
 
 def _split_units(units: str) -> tuple[str, float]:
-    """Time units that count from a midnight, and the seconds from that to the origin in UTC.
+    """Split CF time units into units that count from midnight, and the origin's offset from that in seconds.
 
     cftime passes over what it does not know, such as an hour without minutes. This reads what UDUNITS reads.
     """
@@ -162,7 +170,10 @@ def _split_units(units: str) -> tuple[str, float]:
 
 
 def decode_times(values: np.ndarray, units: str, cf_calendar: str) -> tuple[Calendar, np.ndarray]:
-    """CF time values as int64 seconds, rounded to the minute because stored times are often a little off."""
+    """Decode a CF time axis into its calendar and int64 times.
+
+    The times are rounded to the minute, because stored times are often a little off.
+    """
     calendar = calendar_named(cf_calendar)
     values = np.asarray(values, np.float64)
     if not np.isfinite(values).all():
@@ -193,11 +204,12 @@ def decode_times(values: np.ndarray, units: str, cf_calendar: str) -> tuple[Cale
 
 
 def describe_step(step: int) -> str:
+    """Name a time step in words, such as "monthly" or "6-hourly"."""
     return {MONTH: "monthly", DAY: "daily", HOUR: "hourly"}.get(step) or f"{step / HOUR:g}-hourly"
 
 
 def describe_times(calendar: Calendar, times: np.ndarray, step: int) -> list[str]:
-    """Sorted times as ranges; one ends where the next time is more than about `step` away."""
+    """Describe sorted times as ranges of dates. A range ends where the next time is more than `step` away."""
     if not len(times):
         return []
     ranges = []
@@ -208,9 +220,9 @@ def describe_times(calendar: Calendar, times: np.ndarray, step: int) -> list[str
 
 
 def usual_step(times: Sequence[int] | np.ndarray) -> int:
-    """The interval at which sorted times come; 0 if there is none.
+    """Return the usual interval between sorted times, in seconds; 0 if there is only one time.
 
-    That is the median, unless gaps have made it a multiple of the commonest.
+    That is the median interval, unless gaps have made the median a multiple of the commonest one.
     """
     steps = np.sort(np.diff(times))
     steps = steps[steps > 0]
@@ -223,7 +235,10 @@ def usual_step(times: Sequence[int] | np.ndarray) -> int:
 
 
 def guess_calendar(dates: Iterable[Sequence[int]]) -> Calendar:
-    """The calendar that explains dates, each (year, month, day, ...), of files that name none."""
+    """Work out the calendar from the dates that occur, for files that name none.
+
+    Each date is (year, month, day, ...). For example, a 30 February means a 360-day calendar.
+    """
     days = {tuple(date[:3]) for date in dates}
     leap_years = {year for year, month, day in days if (month, day) == (2, 29)}
     common_years = {year for year, month, day in days if (month, day) == (2, 28) and (year, 3, 1) in days} - leap_years
@@ -250,4 +265,5 @@ def guess_calendar(dates: Iterable[Sequence[int]]) -> Calendar:
 
 
 def nominal_step(seconds: float) -> int:
+    """Return the constant MONTH for any step of 28 to 31 days, and any other step unchanged."""
     return MONTH if 28 * DAY <= seconds <= 31 * DAY else int(seconds)

@@ -1,4 +1,7 @@
-"""The field table: all that readers, correction, writer and checks know about an output field. And the State."""
+"""The table of output fields, with all that the readers, the correction and the checks know about each.
+
+Also the State.
+"""
 
 import re
 from collections import Counter
@@ -35,6 +38,8 @@ Way = tuple[Derivation, str]  # how, and from which quantities
 
 @dataclass(frozen=True)
 class Field:
+    """One output field, such as TT or SST."""
+
     key: str  # the name in a State or a climatology
     quantity: str  # the input quantity that is this very field
     units: str
@@ -43,11 +48,11 @@ class Field:
     changes: Cadence = "step"  # in NCAR's CESM layout; a Source knows its own
     level: float | None = SURFACE  # None: on pressure levels
     ways: tuple[Way, ...] = ()  # best first, where there is more than its own quantity and the upper air
-    # What it holds off its quantity's surface. sources/coast.py defines "inland"; nearer the sea, the nearest.
+    # How a sea field is filled over land, or a land field over sea. sources/coast.py defines "inland".
     elsewhere: Literal["nearest", "zero", "zero inland", "lake inland"] = "nearest"
     corrected: bool = True
     clip: tuple[float, float] = (-inf, inf)  # applied after a correction
-    optional: bool = False  # written where the input has it, and never missed
+    optional: bool = False  # written where the input has it, and its absence is not reported
     needed: bool = True  # `check` reports a set without it, unless it is optional
     in_updates: bool = False  # MPAS's surface updates hold it
     aliases: str = ""  # other tools' names, which metgrid takes for this one
@@ -55,7 +60,7 @@ class Field:
 
     @property
     def name(self) -> str:
-        """The name in an intermediate file."""
+        """The field's name in an intermediate file."""
         return self.key.removesuffix("_SFC")
 
     @property
@@ -64,17 +69,17 @@ class Field:
 
     @property
     def over(self) -> Literal["land", "sea"] | None:
-        """The surface that it belongs to."""
+        """The surface that the field belongs to, if it is only meaningful over land or over sea."""
         return QUANTITIES[self.quantity].over
 
     @property
     def only_over(self) -> Literal["land", "sea"] | None:
-        """The surface off which its values mean nothing, and may be left missing."""
+        """The same, but None for a field such as snow, which is simply 0 elsewhere."""
         return None if self.elsewhere == "zero" else self.over
 
     @property
     def direct_ways(self) -> tuple[Way, ...]:
-        """The ways to it that need no upper air."""
+        """The ways to make the field that need no upper-air data."""
         if self.upper_air:
             return ()
         return self.ways or (("own", self.quantity),)
@@ -136,7 +141,7 @@ ALIASES = {alias: known.name for known in _TABLE for alias in known.aliases.spli
 
 
 def field_key(name: str, level: float) -> str:
-    """The State key of an intermediate file's record; names outside the table pass through."""
+    """Return the key in a State for an intermediate file's record. Unknown names are returned unchanged."""
     return f"{name}_SFC" if name in UPPER_AIR and level == SURFACE else name
 
 
@@ -151,13 +156,14 @@ class State:
     levels: "np.ndarray"  # Pa, bottom first
     fields: "dict[str, np.ndarray]"
     before: "dict[str, np.ndarray]" = field(default_factory=dict)  # copies that one stage keeps for a later one
+    clipped: Counter[str] = field(default_factory=Counter)  # how many values of each field the stages have clipped
     clipped_by: dict[str, float] = field(default_factory=dict)  # how far clipping moved a field's values, on average
 
 
-# A stage changes the State at a time in place, and returns how many values of each field it clipped.
-Stage = Callable[[State, int], Counter[str]]
+# A stage changes the State at a time in place.
+Stage = Callable[[State, int], None]
 
 
 def without_layer(key: str) -> str:
-    """SM and ST stand for every layer of the soil."""
+    """Remove the depths from a soil field's key: SM000010 becomes SM."""
     return re.sub(r"\d{6}$", "", key)

@@ -61,7 +61,7 @@ class Window:
         return self.rows, self.columns
 
     def column_runs(self, width: int) -> list[slice]:
-        """The one or two plain slices that make up the columns, on a grid `width` wide."""
+        """Return the window's columns as slices of a grid `width` columns wide: two if it wraps, or else one."""
         stop = self.column + self.columns
         return [slice(self.column, stop)] if stop <= width else [slice(self.column, width), slice(0, stop - width)]
 
@@ -101,12 +101,13 @@ class Grid:
 
     @cached_property
     def wraps(self) -> bool:
-        """Whether the columns go evenly around the globe."""
-        return self.lon.size > 1 and _close(self.lon, self.lon[0] + np.arange(self.lon.size) * 360 / self.lon.size)
+        """Whether the columns go evenly all the way around the globe."""
+        return self.lon.size > 1 and _all_close(self.lon, self.lon[0] + np.arange(self.lon.size) * 360 / self.lon.size)
 
     @cached_property
     def is_regular(self) -> bool:
-        return _even(self.lat) and _even(self.lon)
+        """Whether both latitudes and longitudes are evenly spaced."""
+        return _is_evenly_spaced(self.lat) and _is_evenly_spaced(self.lon)
 
     @cached_property
     def is_gaussian(self) -> bool:
@@ -114,7 +115,7 @@ class Grid:
         rows = self.lat.size
         if not self.wraps or rows % 2 or self.is_regular or abs(self.lat[0] + self.lat[-1]) > 2 * TOLERANCE:
             return False
-        return _close(self.lat, gaussian_latitudes(rows))
+        return _all_close(self.lat, gaussian_latitudes(rows))
 
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of every point, each of `shape`."""
@@ -122,17 +123,19 @@ class Grid:
         return lat, lon
 
     def matches(self, other: object) -> bool:
+        """Return whether the other grid has the same points, within TOLERANCE."""
         if other is self:
             return True
-        return isinstance(other, Grid) and _close(self.lat, other.lat) and _close(self.lon, other.lon)
+        return isinstance(other, Grid) and _all_close(self.lat, other.lat) and _all_close(self.lon, other.lon)
 
     def cut(self, window: Window) -> "Grid":
+        """Return the grid of a window of this one."""
         index = window.column + np.arange(window.columns)
         lon = self.lon[index % self.lon.size] + 360 * (index // self.lon.size)
         return Grid(self.lat[window.row : window.row + window.rows], lon - 360 * (lon[-1] >= 360))
 
     def locate(self, part: "Grid") -> Window | None:
-        """The window whose points are those of `part`, if there is one."""
+        """Return the window of this grid that has the points of `part`; None if `part` is not a part of it."""
         row = int(np.abs(self.lat - part.lat[0]).argmin())
         column = int(np.abs((self.lon - part.lon[0] + 180) % 360 - 180).argmin())
         window = Window(row, part.lat.size, column, part.lon.size)
@@ -152,10 +155,10 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Points in the file's own order: curvilinear (ny, nx), or unstructured (1, n).
+    """A curvilinear (ny, nx) or unstructured (1, n) grid, with its points in the file's own order.
 
-    Coordinates are NaN where the file masks them. Corners, where the file gives them, are
-    (ny, nx, corners). A reduced Gaussian grid is unstructured and has `row_lengths`, in point order.
+    Coordinates are NaN where the file masks them. Corners, where the file gives them, are (ny, nx, corners). A reduced
+    Gaussian grid is unstructured and has `row_lengths`, in point order.
     """
 
     lat: np.ndarray
@@ -176,6 +179,7 @@ class Mesh:
         return self.lat, self.lon
 
     def matches(self, other: object) -> bool:
+        """Return whether the other mesh has the same points, within TOLERANCE."""
         if not isinstance(other, Mesh) or other.shape != self.shape:
             return False
         if other is self:
@@ -192,15 +196,16 @@ AnyGrid = Grid | Mesh
 
 
 def gaussian_latitudes(rows: int) -> np.ndarray:
+    """Return the latitudes of a Gaussian grid with so many rows, in degrees, south first."""
     from scipy.special import roots_legendre
 
     return np.degrees(np.arcsin(roots_legendre(rows)[0]))
 
 
 def canonical_grid(lat: np.ndarray, lon: np.ndarray) -> tuple[Grid, np.ndarray, np.ndarray]:
-    """The Grid of a file's axes, and the file's row and column index for each of the Grid's.
+    """Sort a file's axes south to north and west to east.
 
-    A repeated column (0 and 360) is dropped.
+    Returns the Grid, and the file's index of each of its rows and columns. A repeated column (0 and 360) is dropped.
     """
     lat, lon = np.asarray(lat, np.float64), np.asarray(lon, np.float64)
     if not (lat.size and lon.size and (np.abs(lat) <= 90 + TOLERANCE).all() and (np.abs(lon) <= 720).all()):
@@ -220,9 +225,9 @@ def canonical_grid(lat: np.ndarray, lon: np.ndarray) -> tuple[Grid, np.ndarray, 
     return Grid(np.clip(lat[rows], -90, 90), east), rows, columns
 
 
-def _close(a: np.ndarray, b: np.ndarray) -> bool:
+def _all_close(a: np.ndarray, b: np.ndarray) -> bool:
     return a.shape == b.shape and bool((np.abs(a - b) <= TOLERANCE).all())
 
 
-def _even(axis: np.ndarray) -> bool:
-    return _close(axis, np.linspace(axis[0], axis[-1], axis.size))
+def _is_evenly_spaced(axis: np.ndarray) -> bool:
+    return _all_close(axis, np.linspace(axis[0], axis[-1], axis.size))

@@ -1,4 +1,4 @@
-"""Sizes far above real use, past which input is refused before memory is spent on it."""
+"""Size limits, far above any real use. Larger input is refused before memory is spent on it."""
 
 from wrfbc.core.errors import WrfbcError
 

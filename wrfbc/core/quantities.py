@@ -1,4 +1,4 @@
-"""The quantity table: what an input variable can be, and what files call it."""
+"""The table of input quantities, such as `ta` or `tos`: their units, plausible ranges, and names in files."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,6 +6,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Quantity:
+    """A physical quantity that an input variable can hold. Its key is its CMIP name, where it has one."""
+
     key: str  # also the left side of --variable KEY=NAME
     description: str
     units: str  # what `read` returns

@@ -1,4 +1,4 @@
-"""Units as files spell them, to the SI units used inside."""
+"""Conversion from the units that files state to the SI units that wrfbc works in."""
 
 import re
 from functools import cache
@@ -50,7 +50,7 @@ _COMMON: dict[str, tuple[str, float, float]] = {
 
 @cache
 def conversion(units: str, target: str) -> tuple[float, float]:
-    """(scale, offset) such that value * scale + offset is in `target`."""
+    """Return (scale, offset) such that value * scale + offset is in the units `target`."""
     have, want = (_COMMON.get(re.sub(r"[\s*^+()_{}]", "", text.lower())) for text in (units, target))
     if have and want:
         if have[0] == want[0]:

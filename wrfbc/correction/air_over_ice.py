@@ -4,16 +4,16 @@ Where the model and the reference differ in their ice, much of the bias near the
 It holds only as long as the ice is there.
 """
 
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from wrfbc.core.fields import State
+from wrfbc.correction.curve import Curve
 from wrfbc.correction.curves import Curves
 from wrfbc.correction.kernels import value_of
-from wrfbc.correction.methods import BASE_MEAN, BORROWED, DIFFERENCE, Curve
+from wrfbc.correction.methods import BASE_MEAN, BORROWED, DIFFERENCE
 from wrfbc.correction.periods import JoinedCurves
 from wrfbc.correction.sea_ice import sea_of
 from wrfbc.physics.humidity import Phase, virtual_temperature_from_rh
@@ -41,7 +41,7 @@ class AirOverIce:
     reference_ice: Curve
     borrows: bool  # the correction includes other models' change, which is not weighted
 
-    def __call__(self, state: State, time: int) -> Counter[str]:
+    def __call__(self, state: State, time: int) -> None:
         weight = self._weight(state, time)
         points = np.flatnonzero((weight != 1) & sea_of(self.coast).ravel())
         lapsed = 1 - weight[points]
@@ -54,10 +54,9 @@ class AirOverIce:
                 state.fields[key].ravel()[points] += lapsed * (over_water - self._bias(key, time, points)[0])
         if "TT" in self.keys and state.levels[0] > _TOP and state.levels.size > 1:
             self._adjust_columns(state, time, points, lapsed, over_water)
-        return Counter()
 
     def _weight(self, state: State, time: int) -> np.ndarray:
-        """w: the ice that is there now, as a share of the usual ice that the bias was measured over.
+        """Return w: the present ice as a share of the mean ice over which the bias was measured.
 
         The usual ice is the larger of the model's and the reference's. Where the output keeps ice that the reference
         lacks, it keeps the model's air too. A weight above 1 would keep the baseline's mean better, but would put air
@@ -73,7 +72,7 @@ class AirOverIce:
         return weight
 
     def _bias(self, key: str, time: int, points: np.ndarray, levels: int = 1) -> np.ndarray:
-        """The mean correction A at the `points` of the lowest `levels`."""
+        """Return the mean correction A at the `points` of the lowest `levels`."""
         bias = self._curve(DIFFERENCE, key, time, points, levels)
         if self.borrows:
             bias -= self._curve(BORROWED, key, time, points, levels)
@@ -87,6 +86,10 @@ class AirOverIce:
     def _adjust_columns(
         self, state: State, time: int, points: np.ndarray, lapsed: np.ndarray, over_water: np.ndarray
     ) -> None:
+        """Adjust the temperature under 850 hPa, and then the heights and surface pressures, at the `points`.
+
+        `lapsed` is 1 - w, and `over_water` is the correction that SST has had.
+        """
         levels = state.levels[: np.count_nonzero(state.levels > _TOP) + 1]
         flat = {key: values.reshape(-1, state.grid.size)[: levels.size] for key, values in state.fields.items()}
         pressure = levels.astype(np.float32)[:, None]

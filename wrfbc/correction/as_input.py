@@ -1,4 +1,7 @@
-"""A stored climatology as the input of another: its means as one year of monthly means, and its spread beside them."""
+"""Presents a stored climatology as an input, so that `climatology --like` can regrid it.
+
+Its means appear as one year of monthly means. Its standard deviations are regridded separately.
+"""
 
 from dataclasses import dataclass
 from typing import cast
@@ -6,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from wrfbc.core.calendars import Calendar, calendar_named, month_start
+from wrfbc.core.constants import is_land
 from wrfbc.core.fields import FIELDS, SOIL_LAYERS_CM, SOIL_MOISTURES, SOIL_TEMPERATURES
 from wrfbc.core.grid import Window
 from wrfbc.correction.climatology import Climatology
@@ -22,6 +26,8 @@ _SOILS = (SOIL_TEMPERATURES, SOIL_MOISTURES)
 
 @dataclass(eq=False, kw_only=True)
 class _StoredMeans(Variable):
+    """One quantity of a stored climatology, as an input variable."""
+
     climatology: Climatology
     keys: tuple[str, ...]  # one, or those of the soil's layers
 
@@ -34,7 +40,7 @@ class _StoredMeans(Variable):
 
 
 def usable_keys(stored: Climatology) -> list[str]:
-    """A soil profile counts only if it is whole."""
+    """Return the climatology's fields, without soil profiles that lack a layer."""
     keys = list(stored.changes)
     for layers in _SOILS:
         if not set(layers) <= set(keys):
@@ -43,7 +49,7 @@ def usable_keys(stored: Climatology) -> list[str]:
 
 
 def catalogue_of(stored: Climatology, year: int) -> Catalogue:
-    """Its months are dated in `year`."""
+    """Return a catalogue of the climatology's means, with its months dated in `year`."""
     calendar = calendar_named(stored.calendar or "gregorian")
     by_quantity: dict[str, list[str]] = {}
     for key in usable_keys(stored):
@@ -53,6 +59,7 @@ def catalogue_of(stored: Climatology, year: int) -> Catalogue:
 
 
 def _variable(stored: Climatology, keys: list[str], calendar: Calendar, year: int) -> Variable:
+    """Return the input variable for one field, or for the four layers of a soil field."""
     field, hours = FIELDS[keys[0]], stored.hours or (0,)
     start = np.array([month_start(calendar, year, month) + hour for month in stored.months for hour in hours])
     end = np.array([month_start(calendar, year, month + 1) for month in stored.months for _ in hours])
@@ -82,7 +89,7 @@ def _variable(stored: Climatology, keys: list[str], calendar: Calendar, year: in
 
 
 def keys_with_spread(stored: Climatology, source: Source) -> list[str]:
-    """The fields whose standard deviations are carried over."""
+    """Return the fields whose standard deviations can be regridded, and warn of what that costs."""
     keys = [key for key in stored.with_spread if key in source.recipes]
     if stored.rh_phase != source.rh_phase and any(FIELDS[key].name == "RH" for key in keys):
         log.warning(f"The standard deviations of RH are left out: those in {stored.path} are of another phase.")
@@ -90,13 +97,13 @@ def keys_with_spread(stored: Climatology, source: Source) -> list[str]:
     if keys and not stored.grid.locate(source.grid):
         log.warning(
             f"The standard deviations in {stored.path} are regridded as they are. They include weather that is too "
-            "small for the new grid, perhaps 10 to 20 % more. For --method variance, give the series instead."
+            "small for the new grid, perhaps 10 to 20 % more. For the variance method, give the series instead."
         )
     return keys
 
 
-def carry_spread(stored: Climatology, keys: list[str], part: tuple[int, int | None], source: Source) -> Fields:
-    """The standard deviations of one month, or of one hour in it, on the levels and the grid of `source`."""
+def regrid_spread(stored: Climatology, keys: list[str], part: tuple[int, int | None], source: Source) -> Fields:
+    """Regrid the standard deviations of one month, or of one hour in it, to the levels and grid of `source`."""
     month, hour = part
     hours = stored.hours or (None,)
     index = stored.months.index(month) * len(hours) + hours.index(hour)
@@ -110,7 +117,7 @@ def carry_spread(stored: Climatology, keys: list[str], part: tuple[int, int | No
                 own = _on_levels(own, stored.levels, source.levels, source.tops.get(key, 0.0))
             values = regrid(own)
             if field.only_over and "LANDSEA" in stored.changes:  # so that the land's spread stays out of the sea's
-                counts = (reader.at("LANDSEA", 0) >= 0.5) == (field.only_over == "land")
+                counts = is_land(reader.at("LANDSEA", 0)) == (field.only_over == "land")
                 apart = regrid(np.where(counts, own, np.float32(np.nan)))
                 values = np.where(np.isnan(apart), values, apart)
             deviations[key] = values.reshape(source.shape_of(key))
@@ -118,7 +125,10 @@ def carry_spread(stored: Climatology, keys: list[str], part: tuple[int, int | No
 
 
 def _on_levels(values: np.ndarray, held: np.ndarray, wanted: np.ndarray, top: float) -> np.ndarray:
-    """Linear in ln p, and constant under the lowest level. Levels are in Pa, bottom first."""
+    """Interpolate from the levels `held` to those `wanted` (Pa, bottom first), linearly in ln p.
+
+    Values are constant below the lowest level, and NaN above `top`.
+    """
     out = np.full((wanted.size, *values.shape[1:]), np.nan, np.float32)
     positions = np.interp(-np.log(wanted), -np.log(held), np.arange(held.size)).round(5)
     for row in np.flatnonzero(wanted >= top):

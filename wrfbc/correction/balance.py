@@ -1,47 +1,48 @@
-"""Stages that keep the fields fitting each other, and their bounds, after some have been changed."""
+"""Stages that restore physical consistency after a correction: bounds, hydrostatic balance, vapour and lakes."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from wrfbc.core.fields import FIELDS, State
 from wrfbc.correction import kernels
-from wrfbc.correction.curves import Segment
+from wrfbc.correction.curve import Segment
 from wrfbc.physics.humidity import Phase, at_constant_vapour
 from wrfbc.physics.hydrostatic import AtPressure, hydrostatic_change, pressure_after_rise
 from wrfbc.sources.coast import Coast
 
 
-def remember(keys: Sequence[str], state: State, time: int) -> Counter[str]:
-    """Keep the fields as they are now, for the stages that follow a change."""
+def save_fields(keys: Sequence[str], state: State, time: int) -> None:
+    """Save copies of these fields in `state.before`, for later stages to compare with."""
     state.before.update({key: state.fields[key].copy() for key in keys})
-    return Counter()
 
 
-def clip(keys: Sequence[str], coast: Coast, spared: Collection[str], state: State, time: int) -> Counter[str]:
-    """Of `spared` fields, a remembered value under the bound, such as a desert's dry soil, is its own cell's bound."""
-    clipped: Counter[str] = Counter()
+def clip(keys: Sequence[str], coast: Coast, spared: Collection[str], state: State, time: int) -> None:
+    """Clip fields to their physical bounds, and count the values that moved.
+
+    For the `spared` fields, a cell whose input was already under the lower bound may stay that low, as desert soil
+    does.
+    """
+
     for key in keys:
         field, values = FIELDS[key], state.fields[key]
         low, high = np.float32(field.clip[0]), np.float32(field.clip[1])
         if np.isinf(low):
             continue
         if not field.only_over:
-            clipped[key], distance = kernels.clip(values.ravel(), low, high)
+            state.clipped[key], distance = kernels.clip(values.ravel(), low, high)
             state.clipped_by[key] = distance / values.size
             continue
         floor = np.minimum(state.before[key], low) if key in spared else low
         inside = np.clip(values, floor, high)
         moves = np.abs(inside - values)[~coast.outside[key]]  # filled cells only repeat others
         values[...] = inside
-        clipped[key] = int(np.count_nonzero(moves))
+        state.clipped[key] = int(np.count_nonzero(moves))
         state.clipped_by[key] = float(moves.sum()) / max(moves.size, 1)
-    return clipped
 
 
-def rebuild_heights(keys: Collection[str], rh_phase: Phase, state: State, time: int) -> Counter[str]:
-    """Heights and sea-level pressure follow what was done to the air and to PSFC since they were remembered."""
+def rebuild_heights(keys: Collection[str], rh_phase: Phase, state: State, time: int) -> None:
+    """Recompute GHT and PMSL hydrostatically, from the change in TT, RH and PSFC since they were saved."""
     fields, before = state.fields, state.fields | state.before
     if "RH" in state.before:
         np.clip(before["RH"], *FIELDS["RH"].clip, out=before["RH"])
@@ -49,12 +50,11 @@ def rebuild_heights(keys: Collection[str], rh_phase: Phase, state: State, time: 
     np.add(before["GHT"], rise, out=fields["GHT"])
     if "PMSL" in keys:
         np.multiply(before["PMSL"], factor, out=fields["PMSL"])
-    return Counter()
 
 
 def fit_pressures_to_heights(
     keys: Sequence[str], height_change: Callable[[int], Segment], state: State, time: int
-) -> Counter[str]:
+) -> None:
     """Change PSFC and PMSL so that each stays at its height, now that the pressure levels have moved.
 
     A model's own change in them belongs to the model's terrain, which is not the input's.
@@ -66,17 +66,15 @@ def fit_pressures_to_heights(
         rise_before, rise_after = (surface.value(node.reshape(heights.shape)) for node in (before, after))
         rise = kernels.value_of(rise_before, rise_after, share)
         state.fields[key][...] = pressure_after_rise(state.levels, heights, state.before[key], rise)
-    return Counter()
 
 
-def remember_stratosphere(shares: np.ndarray, state: State, time: int) -> Counter[str]:
+def save_stratosphere(shares: np.ndarray, state: State, time: int) -> None:
     """Save the input's temperature and RH on the highest levels, for `keep_stratospheric_vapour`."""
     for key in state.fields.keys() & {"TT", "RH"}:
         state.before[f"{key} aloft"] = state.fields[key][-len(shares) :].copy()
-    return Counter()
 
 
-def keep_stratospheric_vapour(shares: np.ndarray, rh_phase: Phase, state: State, time: int) -> Counter[str]:
+def keep_stratospheric_vapour(shares: np.ndarray, rh_phase: Phase, state: State, time: int) -> None:
     """Give the stratosphere the RH that holds the input's vapour at the new temperature.
 
     `shares` says how far each of the highest levels is in the stratosphere, at each latitude.
@@ -86,9 +84,8 @@ def keep_stratospheric_vapour(shares: np.ndarray, rh_phase: Phase, state: State,
     if "TT" in state.fields:
         kept = at_constant_vapour(kept, state.before["TT aloft"], state.fields["TT"][aloft], rh_phase)
     kernels.blend_rows(rh.reshape(shares.size, -1), kept.reshape(shares.size, -1), shares.ravel())
-    return Counter()
 
 
-def refill_lakes(coast: Coast, state: State, time: int) -> Counter[str]:
+def refill_lakes(coast: Coast, state: State, time: int) -> None:
+    """Set the lakes' values again, from the corrected surface temperature."""
     coast.fill_inland_sst(state.fields)
-    return Counter()

@@ -54,6 +54,7 @@ class ClimateChange(Comparison):
         return change
 
     def _is_underground(self, level: float) -> np.ndarray:
+        """Return a mask of (months, points) where a level lies under the present mean surface pressure."""
         if self._surface_pressure is None:
             self._surface_pressure = self._mean(self.base, "PSFC", None, None)
         return level > self._surface_pressure
@@ -63,11 +64,15 @@ class ClimateChange(Comparison):
         return [level for level in self.base.levels.tolist() if self._is_underground(level).any()]
 
     def _air_underground(self, key: str, hour: int | None) -> dict[float, np.ndarray]:
+        """Return the change at 2 m, for the underground points of each level."""
         at_2_m = super()._difference_on_level(_AT_2_M[key], None, hour if self.by_hour(_AT_2_M[key]) else None)
         return {level: at_2_m[self._is_underground(level)] for level in self._levels_underground()}
 
     def _heights_underground(self, hour: int | None) -> dict[float, np.ndarray]:
-        """Integrate the change in thickness downward, from each column's lowest level above the ground."""
+        """Return the change in height at the underground points of each level.
+
+        It is integrated downward from each column's lowest level above the ground.
+        """
         levels = self.base.levels[: len(self._levels_underground()) + 1].tolist()
         upper = levels.pop()
         rise = super()._difference_on_level("GHT", upper, hour)

@@ -1,4 +1,4 @@
-"""The stored climatology: CF NetCDF with the means at its root, or else NCAR's twelve monthly files."""
+"""Reads and writes stored climatologies: CF NetCDF files, or NCAR's twelve monthly intermediate files."""
 
 import glob
 import os
@@ -37,8 +37,11 @@ _NOTES = ("years", "calendar", "rh_phase", "source", "terrain", "fingerprint", "
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
-    """The grid that a regional climatology was cut from. With it, --like fills across coasts as for the globe."""
+class UncutGrid:
+    """The full grid from which a regional climatology was cut, and its land fraction.
+
+    With these, a reference made with --like is filled across coasts exactly as a global one would be.
+    """
 
     grid: Grid
     land: np.ndarray | None  # a fraction
@@ -46,7 +49,7 @@ class Whole:
 
 @dataclass(eq=False)
 class Climatology:
-    """What a climatology holds; `reader` gives its values."""
+    """The description of a climatology: its grid, months, fields and origin. `reader` gives its values."""
 
     path: Path
     grid: Grid
@@ -64,16 +67,16 @@ class Climatology:
     source: str = ""  # the model or reanalysis, where its files name it
     terrain: str = "own"  # or "moved", by --like
     fingerprint: str = ""  # of the settings and inputs
-    timeless_fingerprint: str = ""  # the same, less the inputs' times of change
+    timeless_fingerprint: str = ""  # the same, without the inputs' modification times
     inputs: str = ""
     version: str = __version__  # of the wrfbc that made it
     stores: list[FileStore] = field(default_factory=list)  # its files, as they were when it was opened
-    whole: Whole | None = None
-    revisions: list[str] = field(default_factory=list)  # those of pipeline/revisions.py that it follows
+    whole: UncutGrid | None = None
+    revisions: list[str] = field(default_factory=list)  # those of pipeline/resume/revisions.py that it follows
 
     @property
     def span(self) -> tuple[int, int] | None:
-        """The first and last year, where known."""
+        """The first and the last year; None if the file does not state them."""
         years = re.fullmatch(r"(\d+)-(\d+)", self.years)
         return (int(years[1]), int(years[2])) if years else None
 
@@ -82,13 +85,14 @@ class Climatology:
         return [store.path for store in self.stores]
 
     def levels_of(self, key: str) -> list[float | None]:
-        """Pa, bottom first, up to the field's top; one None for a surface field."""
+        """Return the levels on which a field has values, in Pa, bottom first; [None] for a surface field."""
         if not FIELDS[key].upper_air:
             return [None]
         return [level for level in self.levels.tolist() if level >= self.tops.get(key, 0.0)]
 
     @contextmanager
     def reader(self) -> Iterator["Reader"]:
+        """Open the file, and yield a Reader. It is an error if the file has changed meanwhile."""
         try:
             with _open(self.path) as dataset:
                 yield Reader(self, dataset)
@@ -98,11 +102,16 @@ class Climatology:
 
 @dataclass
 class Reader:
+    """Reads the values of an open climatology, and checks that they are possible."""
+
     climatology: Climatology
     dataset: Any
 
     def read(self, key: str, level: float | None, window: Window | None = None, spread: bool = False) -> np.ndarray:
-        """(months, hours or 1, rows, columns) of one field, on one level in Pa if it has levels."""
+        """Read one level (Pa) of a field, as (months, hours or 1, rows, columns).
+
+        With `spread`, its standard deviation.
+        """
         climatology = self.climatology
         grid = climatology.grid
         window = window or Window(0, grid.shape[0], 0, grid.shape[1])
@@ -114,7 +123,10 @@ class Reader:
         return band.astype(np.float32, copy=False).reshape(*climatology.counts.shape, *window.shape)
 
     def at(self, key: str, time: int, spread: bool = False) -> np.ndarray:
-        """(levels or 1, rows, columns) at one of its times, which count through each month's hours in turn."""
+        """Read all levels of a field at one time, as (levels or 1, rows, columns).
+
+        `time` is an index, which counts through the hours of each month in turn.
+        """
         climatology = self.climatology
         when = divmod(time, len(climatology.hours)) if climatology.hours else (time,)
         values = self._values(key, when, spread).astype(np.float32, copy=False).reshape(-1, *climatology.grid.shape)
@@ -130,6 +142,7 @@ class Reader:
             raise WrfbcError(f"{self.climatology.path}: {key} cannot be read: {error}.") from None
 
     def _require_possible(self, key: str, values: np.ndarray, spread: bool) -> None:
+        """Raise an error if values are missing, or far outside the field's valid range."""
         low, high = FIELDS[key].valid
         width = high - low
         low, high = (0, width) if spread else (low - width / 10, high + width / 10)
@@ -138,7 +151,10 @@ class Reader:
 
 
 def write_climatology(climatology: Climatology, parts: Iterable[tuple[Fields, Fields]]) -> None:
-    """`parts` gives the means and the standard deviations for each month, or each month's hours, in order."""
+    """Write a climatology's file.
+
+    `parts` yields the means and the standard deviations of each month, or of each hour of each month, in order.
+    """
     c = climatology
     version = FORMAT_VERSION if c.tops else 1
     attributes = {
@@ -178,6 +194,7 @@ def write_climatology(climatology: Climatology, parts: Iterable[tuple[Fields, Fi
 
 
 def _dimensions(key: str, when: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the NetCDF dimensions of a field. `when` holds those of time."""
     if FIELDS[key].upper_air:
         return *when, "level", "lat", "lon"
     return *when, "lat", "lon"
@@ -191,7 +208,7 @@ def _add_field(group: Any, key: str, when: tuple[str, ...], **attributes: str) -
 
 
 def is_climatology(path: PathLike) -> bool:
-    """Whether it is a file that `write_climatology` wrote, in any version."""
+    """Return whether the file is a climatology written by any version of wrfbc."""
     try:
         with _open(Path(path)) as dataset:
             return "wrfbc_format_version" in dataset.__dict__ and "month" in dataset.variables
@@ -200,7 +217,7 @@ def is_climatology(path: PathLike) -> bool:
 
 
 def read_climatology(path: Path) -> Climatology:
-    """The description of a stored climatology, after a check that tools have left its layout intact."""
+    """Read the description of a NetCDF climatology, and check that no other tool has changed its layout."""
     with _open(path) as dataset:
         notes = dataset.__dict__
         version = notes.get("wrfbc_format_version")
@@ -245,8 +262,8 @@ def read_climatology(path: Path) -> Climatology:
         )
 
 
-def _read_whole(dataset: Any, grid: Grid) -> Whole | None:
-    """None also if a tool has left it unfit."""
+def _read_whole(dataset: Any, grid: Grid) -> UncutGrid | None:
+    """Read the full grid of a regional climatology; None if there is none, or if it no longer fits."""
     held = dataset[_WHOLE].variables if _WHOLE in dataset.groups else {}
     if not {"lat", "lon"} <= held.keys():
         return None
@@ -254,11 +271,12 @@ def _read_whole(dataset: Any, grid: Grid) -> Whole | None:
     whole = Grid(np.array(held["lat"][:], np.float64), np.array(held["lon"][:], np.float64))
     if not whole.locate(grid):
         return None
-    return Whole(whole, np.array(held["land_fraction"][:]) if "land_fraction" in held else None)
+    return UncutGrid(whole, np.array(held["land_fraction"][:]) if "land_fraction" in held else None)
 
 
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
+    """Open a climatology's NetCDF file, or raise an error that says why it cannot be opened."""
     refuse_backslash(path)
     try:
         dataset = netCDF4.Dataset(path)
@@ -271,7 +289,10 @@ def _open(path: Path) -> Iterator[Any]:
 
 
 def load_climatology(name: PathLike) -> Climatology:
-    """`name` is a NetCDF file; or the folder, the glob or the prefix of files `PREFIX:yyyy-MM-01_00`."""
+    """Read the description of a climatology in either format.
+
+    `name` is a NetCDF file; or else the folder, glob or prefix of NCAR's files `PREFIX:yyyy-MM-01_00`.
+    """
     path = Path(name)
     prefixed = f"{glob.escape(os.fspath(name))}:yyyy-*"
     if not path.exists() and glob.glob(prefixed):
@@ -283,6 +304,8 @@ def load_climatology(name: PathLike) -> Climatology:
 
 @dataclass(eq=False)
 class _MonthlyFiles(Climatology):
+    """A climatology in NCAR's format: an intermediate file for each month."""
+
     origin: Source | None = None
 
     @contextmanager
@@ -296,6 +319,7 @@ class _MonthlyFiles(Climatology):
 
 
 def _from_monthly_files(path: Path, files: list[Path]) -> Climatology:
+    """Describe NCAR's monthly means among `files` as a climatology."""
     # Their folder may also hold the 6-hourly means that `legacy interp` makes of them.
     parsed = {file: parse_name(file.name) for file in files}
     named = {file: name for file, name in parsed.items() if name and name.year is None}
@@ -318,11 +342,11 @@ def _from_monthly_files(path: Path, files: list[Path]) -> Climatology:
     phases = [humidity.rh_phase for humidity in catalogue.of("hur") + catalogue.of("hurs")]
     phase: Phase = "mixed" if "mixed" in phases else "water"
 
-    def vet(recipes: Recipes) -> None:
+    def check_recipes(recipes: Recipes) -> None:
         if recipes.gaps():
             raise WrfbcError("\n".join([f"The monthly means in {path} are incomplete:", *recipes.gaps()]))
 
-    source = open_source(catalogue, times, Request(levels=levels, rh_phase=phase, allow_missing=True), vet)
+    source = open_source(catalogue, times, Request(levels=levels, rh_phase=phase, allow_missing=True), check_recipes)
     return _MonthlyFiles(
         path,
         source.grid,

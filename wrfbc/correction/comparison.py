@@ -1,6 +1,6 @@
-"""Climatologies that are compared with each other, and how the result reaches the output grid."""
+"""The difference between two climatologies, on the output grid: a model's bias, or its climate change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from itertools import pairwise
@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from wrfbc.core.calendars import DAY, month_start
-from wrfbc.core.constants import GRAVITY, RD
+from wrfbc.core.constants import GRAVITY, RD, is_land
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid
+from wrfbc.core.remedies import Remedy
 from wrfbc.correction.climatology import Climatology, Reader
 from wrfbc.correction.cycle import cycle
 from wrfbc.correction.kernels import combine
@@ -24,7 +25,12 @@ _LEAST_WEATHER = 0.05  # the share of a month's variance that is never put down 
 
 
 class Comparison:
-    """`target` against `base`, with `period` as the centre for scaling; values are (months, output points)."""
+    """Compares the climatology `target` with `base`.
+
+    For a bias, they are the reference and the model. For a change, they are the future and the present. `period` is the
+    model's climatology of the years being corrected, and by default `base`. Results have the shape (months, output
+    points), and can be read only inside `opened`.
+    """
 
     def __init__(self, base: Climatology, target: Climatology, period: Climatology | None, output: Grid) -> None:
         self.base, self.target, self.period = base, target, period or base
@@ -39,7 +45,7 @@ class Comparison:
             if not self._regridder.covered.all():
                 raise WrfbcError(
                     f"{target.path} and {base.path} share {self.grid}, which does not cover the output ({output}).",
-                    "Crop with --bbox or --wps, or make them for a larger region.",
+                    ["Make them for a larger region.", Remedy("Or crop with {}.", "bbox", "wps")],
                 )
         self._part = self.grid if self._regridder else output
         self._readers: dict[Climatology, Reader] = {}
@@ -47,27 +53,33 @@ class Comparison:
         self._limiting = self.members  # the climatologies whose tops count
 
     def as_high_as(self, other: "Comparison") -> "Comparison":
-        """The same, but fading out where `other` does too. It is open while this one is."""
+        """Return a copy whose differences also fade out above the top levels of `other`. It is open while this is."""
         limited = copy(self)
         limited._limiting = [*self.members, *other.members]
         return limited
 
     @contextmanager
     def opened(self) -> Iterator[None]:
+        """Keep the climatologies' files open during the block."""
         with ExitStack() as stack:
             stack.callback(self._readers.clear)
             self._readers.update({member: stack.enter_context(member.reader()) for member in self.members})
             yield
 
     def by_hour(self, key: str) -> bool:
+        """Return whether both climatologies hold the field's daily cycle."""
         return all(member.hours and member.changes[key] == "step" for member in (self.base, self.target))
 
     def top(self, key: str) -> float:
-        """The highest level, in Pa, on which all members have the field; 0 if they lack none."""
+        """Return the highest level (Pa) on which all climatologies have the field; 0 if they have every level."""
         top = max(member.tops.get(key, 0.0) for member in self._limiting)
         return float(min([top, *self.base.levels[:1]]))
 
     def difference(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return target minus base for a field, on a level in Pa and at a time of day in seconds; either may be None.
+
+        Between the climatologies' levels it is linear in ln p. Above their top it fades to zero.
+        """
         levels, top = self.base.levels, self.top(key)
         if level is not None and level < top:
             if key == "GHT":
@@ -78,33 +90,39 @@ class Comparison:
             lower, upper = (self.difference(key, each, hour) for each in levels[above - 1 : above + 1])
             share = np.log(level / levels[above - 1]) / np.log(levels[above] / levels[above - 1])
             return lower + np.float32(share) * (upper - lower)
-        return self._carry(key, self._difference_on_level(key, level, hour))
+        return self._to_output_grid(key, self._difference_on_level(key, level, hour))
 
     def borrowed(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
         """Return the part of `difference` that is other models' change, and not a bias."""
         return np.zeros_like(self.difference(key, level, hour))
 
     def mean_of(self, member: Climatology, key: str) -> np.ndarray:
-        """One member's own monthly means of a surface field."""
-        return self._carry(key, self._mean(member, key, None, None))
+        """Return one climatology's monthly means of a surface field."""
+        return self._to_output_grid(key, self._mean(member, key, None, None))
 
     def centre(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return the model's mean in the period being corrected, about which a method scales."""
         centre = self._mean(self.period, key, level, hour)
         if hour is not None and not self.period.hours:  # take the daily cycle to be the baseline's
             centre = centre + self._mean(self.base, key, level, hour) - self._mean(self.base, key, level, None)
-        return self._carry(key, centre)
+        return self._to_output_grid(key, centre)
 
     def ratio(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
-        """Of the standard deviations, pooled over the hours of the day; 1 where the base does not vary."""
+        """Return the target's standard deviation divided by the base's, within RATIO_CAPS; 1 where the base is
+        constant.
+        """
         top = self.top(key)
         if level is not None and level < top:
             return 1 + _fade(level, top) * (self.ratio(key, top, hour) - 1)
         wanted, have = (self._variance(member, key, level) for member in (self.target, self.base))
         ratio = np.sqrt(np.divide(wanted, have, out=np.ones_like(have), where=have > 0))
-        return self._carry(key, np.clip(ratio, *RATIO_CAPS))
+        return self._to_output_grid(key, np.clip(ratio, *RATIO_CAPS))
 
     def relative_variance(self, key: str, level: float | None, hour: int | None) -> np.ndarray | None:
-        """The model's variance of a bounded field, as a share of the most that its mean allows; None if unknown."""
+        """Return the model's variance of a bounded field, divided by the largest that its mean allows.
+
+        Returns None if the climatology has no standard deviation.
+        """
         member = next((each for each in (self.period, self.base) if key in each.with_spread), None)
         if member is None:
             return None
@@ -114,35 +132,45 @@ class Comparison:
             variance += np.square(means - mean[:, None])
         low, high = FIELDS[key].clip
         share = _at_hour(member, variance, hour) / np.maximum((mean - low) * (high - mean), np.float32(1e-6))
-        return self._carry(key, in_months(self.months, member.months, share))
+        return self._to_output_grid(key, in_months(self.months, member.months, share))
 
     def _difference_on_level(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
         """Target minus base, on the climatologies' own grid and on one of their levels."""
         return self._mean(self.target, key, level, hour) - self._mean(self.base, key, level, hour)
 
     def _height_difference_aloft(self, level: float, hour: int | None) -> np.ndarray:
-        """Heights cannot fade: the layers under them keep the thickness that their temperatures give."""
+        """Return the difference in height above the top level, by the hypsometric equation.
+
+        It cannot fade to zero as other fields do: each layer must keep the thickness that its temperature gives.
+        """
         top, levels = self.top("GHT"), self.base.levels
         difference = self.difference("GHT", top, hour)
         if all("TT" in member.changes for member in self._limiting):
             for lower, upper in pairwise([top, *levels[(levels < top) & (levels > level)], level]):
-                warming = (self.difference("TT", lower, hour) + self.difference("TT", upper, hour)) / 2
-                difference = difference + np.float32(RD / GRAVITY * np.log(lower / upper)) * warming
+                warmings = self.difference("TT", lower, hour), self.difference("TT", upper, hour)
+                difference = difference + np.float32(RD / GRAVITY * np.log(lower / upper)) * (
+                    (warmings[0] + warmings[1]) / 2
+                )
         return difference
 
     def _read(self, member: Climatology, key: str, level: float | None, spread: bool = False) -> np.ndarray:
+        """Read one level of a field's means or standard deviations, as (months, hours, points)."""
         if level is not None:  # a centre above its field's top meets a ratio that fades to 1
             level = max(level, member.tops.get(key, 0.0))
         values = self._readers[member].read(key, level, member.grid.locate(self._part), spread)
         return values.reshape(*values.shape[:2], -1)
 
     def _mean(self, member: Climatology, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return a climatology's means at a time of day, or over the whole day, as (months, points)."""
         # Between its own hours the model's input is linear in time; the reference's daily cycle is not.
         smooth = member is self.target and member.hours != self.base.hours
         return in_months(self.months, member.months, _at_hour(member, self._read(member, key, level), hour, smooth))
 
     def _variance(self, member: Climatology, key: str, level: float | None) -> np.ndarray:
-        """About the annual cycle; and about the daily one too, where that is corrected by itself."""
+        """Return the variance of the weather: the stored variance, less the part that is the annual cycle.
+
+        The daily cycle counts as weather, unless it is corrected separately.
+        """
         by_hour = self._read(member, key, level)
         means = np.ascontiguousarray(_at_hour(member, by_hour, None))
         variance = np.square(self._read(member, key, level, spread=True))
@@ -150,16 +178,19 @@ class Comparison:
             variance += np.square(by_hour - means[:, None])
         variance = _at_hour(member, variance, None)
         edges = tuple(month_start("noleap", 1, month) for month in range(1, 14))
-        swing, term = np.zeros_like(variance), np.empty_like(means[0])
-        for month, rows in enumerate(cycle(edges, member.months, DAY, DAY // 2).swing_from_means.astype(np.float32)):
+        seasonal, term = np.zeros_like(variance), np.empty_like(means[0])
+        for month, rows in enumerate(
+            cycle(edges, member.months, DAY, DAY // 2).seasonal_variance_matrices.astype(np.float32)
+        ):
             for weights in rows:
                 combine(weights, means, term)
-                swing[month] += np.square(term)
+                seasonal[month] += np.square(term)
         return in_months(
-            self.months, member.months, np.maximum(variance - swing, np.float32(_LEAST_WEATHER) * variance)
+            self.months, member.months, np.maximum(variance - seasonal, np.float32(_LEAST_WEATHER) * variance)
         )
 
-    def _carry(self, key: str, values: np.ndarray) -> np.ndarray:
+    def _to_output_grid(self, key: str, values: np.ndarray) -> np.ndarray:
+        """Regrid (months, points) from the climatologies' grid to the output grid, if they differ."""
         if self._regridder:
             over = FIELDS[key].only_over
             if over and "LANDSEA" in self.base.changes:
@@ -168,24 +199,36 @@ class Comparison:
         return np.ascontiguousarray(values.reshape(len(self.months), -1), np.float32)
 
     def _donors_over(self, over: str) -> np.ndarray:
+        """Return the index of each point's nearest land point or nearest sea point."""
         if over not in self._donors:
-            own = (self._read(self.base, "LANDSEA", None)[0, 0] >= 0.5) == (over == "land")
+            own = is_land(self._read(self.base, "LANDSEA", None)[0, 0]) == (over == "land")
             self._donors[over] = nearest_donors(self.grid, (own | ~own.any()).reshape(self.grid.shape)).ravel()
         return self._donors[over]
 
 
+def members_of(comparisons: Iterable[Comparison]) -> list[Climatology]:
+    """Return the climatologies of several comparisons."""
+    members = []
+    for comparison in comparisons:
+        members += comparison.members
+    return members
+
+
 def _fade(level: float, top: float) -> np.float32:
-    """From 1 at `top` to 0, linearly in ln p."""
+    """Return the share of a correction that is left at a level above `top`. It falls from 1 to 0, linearly in ln p."""
     return np.float32(max(1 - np.log(level / top) / np.log(FADED_AT), 0))
 
 
 def in_months(wanted: tuple[int, ...], held: tuple[int, ...], values: np.ndarray) -> np.ndarray:
-    """The rows for `wanted`, of `values` that have one for each month `held`."""
+    """Select the rows of the months `wanted`, from `values` that have a row for each month `held`."""
     return values if held == wanted else values[[held.index(month) for month in wanted]]
 
 
 def _at_hour(member: Climatology, values: np.ndarray, hour: int | None, smooth: bool = False) -> np.ndarray:
-    """(months, hours, points) at one time of day, or over the whole day."""
+    """Interpolate (months, hours, points) to a time of day; for None, average over the day.
+
+    With `smooth`, evenly spaced hours are interpolated by harmonics, and not linearly.
+    """
     if not member.hours:
         return values[:, 0]
     hours, count = np.array(member.hours), len(member.hours)
@@ -201,7 +244,10 @@ def _at_hour(member: Climatology, values: np.ndarray, hour: int | None, smooth: 
 
 
 def _require_alike(base: Climatology, other: Climatology, shared: Grid) -> None:
-    """A regional reference may hold just a part of the model's grid."""
+    """Raise an error unless two climatologies have the same grid, levels and RH phase.
+
+    One of them may hold only a region of the other's grid.
+    """
     pair, fix = f"{base.path} and {other.path}", f"Make the second with 'wrfbc climatology --like {base.path}'."
     if not other.grid.locate(shared) or not base.grid.locate(shared):
         raise WrfbcError(f"{pair} are on different grids: {base.grid}; and {other.grid}.", fix)

@@ -1,4 +1,4 @@
-"""Refusals and notices about climatologies that do not go with the input, or with each other."""
+"""Checks that the climatologies go with the input and with each other. Each raises an error or gives a notice."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,10 +8,11 @@ import numpy as np
 from wrfbc.core.calendars import MONTH, month_start, to_date
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.fields import FIELDS, LEVELS_HPA
+from wrfbc.core.remedies import Remedy, advise, spell
 from wrfbc.correction.climatology import Climatology
-from wrfbc.correction.comparison import FADED_AT, Comparison
+from wrfbc.correction.comparison import FADED_AT, Comparison, members_of
 from wrfbc.correction.curves import Curves, months_of
-from wrfbc.correction.methods import MEAN, METHODS, VARIANCE, Method
+from wrfbc.correction.methods import MEAN, METHODS, Method
 from wrfbc.runtime.progress import log
 from wrfbc.sources.reach import in_hpa
 from wrfbc.sources.source import Source
@@ -20,23 +21,27 @@ from wrfbc.wps.domain import covers
 _SAME_TERRAIN = 10.0  # m
 
 
-def require_the_inputs_model(
+def require_same_model_as_input(
     source: Source, model: Climatology, reference: Climatology, periods: Sequence[Climatology]
 ) -> None:
+    """Check that the model's climatologies are of the input's model and grid, and cover the output."""
     made_from = {key: text for key, text in source.made_from.items() if not FIELDS[key].optional}
     fits_model = made_from.items() <= model.recipes.items()
     fits_reference = made_from.items() <= reference.recipes.items()
     is_reanalysis = model.source.startswith("ERA") or (fits_reference and not fits_model)
     if model.terrain == "moved" and reference.terrain != "moved" and is_reanalysis:
-        cause = f"--model and --reference seem to be swapped: {model.path} was made like another climatology."
-        raise WrfbcError(cause, f"Give --model {reference.path} --reference {model.path}.")
+        cause = (
+            f"{spell('model')} and {spell('reference')} seem to be swapped: {model.path} was made like another "
+            "climatology."
+        )
+        raise WrfbcError(cause, Remedy("Give {} and {}.", model=reference.path, reference=model.path))
     if model.terrain == "moved" and reference.terrain != "moved" and fits_reference:
-        log.warning(f"--model and --reference may be swapped: {model.path} was made like another climatology.")
+        log.warning(f"The model and the reference may be swapped: {model.path} was made like another climatology.")
     for climatology in (model, *periods):
         if source.model and climatology.source and source.model != climatology.source:
             raise WrfbcError(
                 f"The input is of {source.model}, but {climatology.path} is a climatology of {climatology.source}.",
-                "--model and --period must be made from the same model as the input.",
+                Remedy("{} and {} must be made from the same model as the input.", "model", "period"),
             )
     # A Gaussian grid is corrected from climatologies on that grid, even though its cut is written as lat-lon.
     grids = (source.output_grid.whole, source.output_grid.native)
@@ -44,26 +49,33 @@ def require_the_inputs_model(
     if not (own.locate(source.grid) or any(own.matches(grid) for grid in grids)):
         raise WrfbcError(
             f"{model.path} ({model.grid}) is not on the grid of the output ({source.grid}).",
-            "Make it from the same model, with the same --resolution and --weights.",
+            Remedy("Make it from the same model, with the same {} and {}.", "resolution", "weights"),
         )
     for climatology in (model, reference, *periods):
         if climatology.whole and not covers(climatology.grid, source.grid):
             raise WrfbcError(
                 f"{climatology.path} is regional ({climatology.grid}), and does not cover the output ({source.grid}).",
-                "Crop to its region, or make it with this command's --bbox, --wps, --mesh and --target.",
+                [
+                    "Crop to its region.",
+                    Remedy("Or make it with this command's {}, {}, {} and {}.", "bbox", "wps", "mesh", "target"),
+                ],
             )
 
 
 def require_pairs_of_one_model(pairs: Sequence[tuple[Climatology, Climatology]]) -> None:
+    """Check that the present and the future of each pair are of one model, and in that order."""
     for present, future in pairs:
         if present.source and future.source and present.source != future.source:
             raise WrfbcError(
                 f"{present.path} is of {present.source}, but {future.path} is of {future.source}.",
-                "Each --from goes with the --to in the same position, and both must be of one model.",
+                Remedy(
+                    "Each {} goes with the {} in the same position, and both must be of one model.", "present", "future"
+                ),
             )
         if present.span and future.span and sum(future.span) < sum(present.span):
             log.warning(
-                f"--to {future.path} ({future.years}) is earlier than --from {present.path} ({present.years}), "
+                f"{spell('future', future.path)} ({future.years}) is earlier than "
+                f"{spell('present', present.path)} ({present.years}), "
                 "so the change runs backwards in time. If that is not meant, swap them."
             )
 
@@ -71,12 +83,12 @@ def require_pairs_of_one_model(pairs: Sequence[tuple[Climatology, Climatology]])
 def fields_to_correct(
     source: Source, comparison: Comparison, periods: Sequence[Climatology], keys: Sequence[str], allow_missing: bool
 ) -> list[str]:
-    """Those of `keys` that the input and all climatologies have."""
+    """Return those of `keys` that the input and all climatologies have. Warn of doubtful climatologies."""
     model, reference = comparison.base, comparison.target
     if model.years and reference.years and model.years != reference.years:
         log.warning(f"The climatologies are of different years: {model.years} and {reference.years}.")
     if model.path.resolve() == reference.path.resolve():
-        log.warning("--model and --reference are the same, so the correction is zero.")
+        log.warning(f"{spell('model')} and {spell('reference')} are the same, so the correction is zero.")
     members = list(dict.fromkeys([*comparison.members, *periods]))
     keys = _shared_fields(source, members, keys, allow_missing)
     _require_levels(source, members, keys, interpolate=False)
@@ -93,29 +105,33 @@ def fields_to_correct(
 def fields_to_warm(
     source: Source, comparisons: Sequence[Comparison], keys: Sequence[str], allow_missing: bool
 ) -> list[str]:
-    members = [member for comparison in comparisons for member in comparison.members]
+    """Return those of `keys` that the input and all the models' climatologies have."""
+    members = members_of(comparisons)
     keys = _shared_fields(source, members, keys, allow_missing)
     _require_levels(source, [comparison.base for comparison in comparisons], keys, interpolate=True)
     first = comparisons[0].base
     has_its_levels = _has_upper_air(keys) and np.array_equal(source.levels, first.levels)
     if has_its_levels and first.levels.size < len(LEVELS_HPA):
-        log.warning(f"The output has only the {first.levels.size} levels of {first.path}; --levels chooses others.")
+        remedy = advise(Remedy("{} chooses others.", "levels"))
+        log.warning(f"The output has only the {first.levels.size} levels of {first.path}. {remedy}")
     return keys
 
 
 def fields_to_borrow(
     source: Source, comparisons: Sequence[Comparison], keys: Sequence[str], allow_missing: bool
 ) -> list[str]:
-    """Those of `keys` whose change the other models all have."""
+    """Return those of `keys` whose change all the other models have."""
     if not comparisons:
         return []
-    members = [member for comparison in comparisons for member in comparison.members]
+    members = members_of(comparisons)
     for member in members:
         lacking = [key for key in keys if key not in member.changes]
         if lacking:
             message = f"{member.path} lacks {', '.join(lacking)}"
             if not allow_missing:
-                raise WrfbcError(f"{message}.", "With --allow-missing, they keep the driving model's own change.")
+                raise WrfbcError(
+                    f"{message}.", Remedy("With {}, they keep the driving model's own change.", allow_missing=True)
+                )
             log.warning(f"{message}: they keep the driving model's own change.")
             keys = [key for key in keys if key not in lacking]
     keys = _shared_fields(source, members, keys, allow_missing)
@@ -124,60 +140,66 @@ def fields_to_borrow(
 
 
 def require_ice(source: Source, members: Sequence[Climatology], keys: Collection[str]) -> None:
-    fix = "Add it, or use --sea-ice keep."
+    """Check that the input and each climatology have what correcting the sea ice needs."""
+    setting, fix = spell("sea_ice", "correct"), Remedy("Add it, or use {}.", sea_ice="keep")
     if "SEAICE" not in source.recipes or "SST" not in keys:
-        raise WrfbcError("--sea-ice correct needs SEAICE and SST, in the input and in every climatology.", fix)
+        raise WrfbcError(f"{setting} needs SEAICE and SST, in the input and in every climatology.", fix)
     for member in members:
         if "SEAICE" not in member.changes:
-            raise WrfbcError(f"{member.path} lacks SEAICE, which --sea-ice correct needs.", fix)
+            raise WrfbcError(f"{member.path} lacks SEAICE, which {setting} needs.", fix)
 
 
 def require_months(path: Path, months: Collection[int], source: Source, times: np.ndarray) -> None:
-    """Of a climatology that is there, or is still to be made; so is the next."""
+    """Check that the climatology at `path`, which has these `months`, has every month of `times`."""
     lacking = sorted({month for _, month in months_of(source.calendar, times)} - set(months))
     if lacking:
         raise WrfbcError(f"{path} lacks the months {abridged(lacking, 12)}.", "Make it for all months.")
 
 
 def require_rh_phase(path: Path, phase: str, source: Source, keys: Iterable[str]) -> None:
+    """Check that a climatology's RH is over the same phase, water or mixed, as the output's."""
     if not any(FIELDS[key].name == "RH" for key in keys):
         return
     if not phase:
-        log.warning(f"{path} does not say its RH phase; NCAR's files need --rh-phase mixed.")
+        log.warning(advise(f"{path} does not say its RH phase.", Remedy("NCAR's files need {}.", rh_phase="mixed")))
     elif phase != source.rh_phase:
         raise WrfbcError(
             f"The RH phase of {path} is {phase}, but the output's is {source.rh_phase}.",
-            f"Use --rh-phase {phase}, or make the climatologies again.",
+            Remedy("Use {}, or make the climatologies again.", rh_phase=phase),
         )
 
 
 def _shared_fields(
     source: Source, members: Sequence[Climatology], keys: Sequence[str], allow_missing: bool
 ) -> list[str]:
+    """Return those of `keys` that the input and all `members` have. A lacking field needs `allow_missing`."""
     keys = [key for key in keys if key in source.recipes]
     for member in members:
         lacking = [key for key in keys if key not in member.changes]
         if lacking:
             message = f"{member.path} lacks {', '.join(lacking)}"
             if not allow_missing and not all(FIELDS[key].optional for key in lacking):
-                raise WrfbcError(f"{message}.", "Leave them uncorrected with --skip or --allow-missing.")
+                raise WrfbcError(f"{message}.", Remedy("Leave them uncorrected with {}.", "skip", allow_missing=True))
             log.warning(f"{message}: written as they are.")
             keys = [key for key in keys if key not in lacking]
         for key in keys:
             _require_top(source, member, key, allow_missing)
         require_rh_phase(member.path, member.rh_phase, source, keys)
     if not keys:
-        raise WrfbcError("No field is left to change.", "Check --only and --skip, or use 'wrfbc convert'.")
+        raise WrfbcError(
+            "No field is left to change.", Remedy("Check {} and {}, or use 'wrfbc convert'.", "only", "skip")
+        )
     return keys
 
 
 def _require_top(source: Source, member: Climatology, key: str, allow_missing: bool) -> None:
+    """Check that a climatology has a field up to the highest output level, unless `allow_missing`."""
     top = member.tops.get(key, 0.0)
     if not top or source.levels[-1] >= top:
         return
     message = f"{member.path} has {key} only up to {top / 100:g} hPa"
     if not allow_missing:
-        raise WrfbcError(f"{message}.", "With --allow-missing, the levels that it has are corrected.")
+        raise WrfbcError(f"{message}.", Remedy("With {}, the levels that it has are corrected.", allow_missing=True))
     if key == "GHT":
         log.warning(f"{message}; above that, heights follow the change in temperature.")
     else:
@@ -189,7 +211,10 @@ def _has_upper_air(keys: Sequence[str]) -> bool:
 
 
 def _require_levels(source: Source, members: Sequence[Climatology], keys: Sequence[str], interpolate: bool) -> None:
-    """A change is smooth enough to interpolate between levels; a bias must be measured on each."""
+    """Check that the climatologies have the output's levels.
+
+    With `interpolate`, it is enough that they span them: a change is smooth, but a bias must be measured on each level.
+    """
     if not _has_upper_air(keys):
         return
     for member in members:
@@ -197,7 +222,7 @@ def _require_levels(source: Source, members: Sequence[Climatology], keys: Sequen
         lacking = [level for level in absent if not (interpolate and member.levels[-1] < level < member.levels[0])]
         listed = abridged([f"{level / 100:g}" for level in lacking or absent], 26)
         if lacking:
-            raise WrfbcError(f"{member.path} lacks the levels {listed} hPa.", "Change --levels.")
+            raise WrfbcError(f"{member.path} lacks the levels {listed} hPa.", Remedy("Change {}.", "levels"))
         if absent:
             log.warning(f"{member.path} lacks the levels {listed} hPa; the change there is interpolated.")
 
@@ -205,7 +230,7 @@ def _require_levels(source: Source, members: Sequence[Climatology], keys: Sequen
 def possible_methods(
     source: Source, comparison: Comparison, wanted: Mapping[str, Method], named: Collection[str]
 ) -> dict[str, Method]:
-    """A field that is not `named` gets the mean where its own method cannot serve it."""
+    """Return the method for each field. Where one cannot be used, a field that is not `named` gets `mean`."""
     model, reference = comparison.base, comparison.target
     chosen = dict(wanted)
     for method in dict.fromkeys(wanted.values()):
@@ -213,19 +238,21 @@ def possible_methods(
             if "spread" in method.statistics and not member.with_spread:
                 raise WrfbcError(
                     f"{member.path} was made from monthly means, which do not tell the day-to-day variance.",
-                    "Make it from 6-hourly or daily data, or use --method mean.",
+                    Remedy("Make it from 6-hourly or daily data, or use {}.", method=MEAN.name),
                 )
         unsuited = []
-        for key in (key for key in wanted if wanted[key] is method):
-            obstacle = method.obstacle(key, source.changes[key], comparison)
-            if obstacle and key in named:
-                raise WrfbcError(obstacle)
-            if obstacle:
+        for key in wanted:
+            if wanted[key] is not method:
+                continue
+            reason = method.why_unsuitable(key, source.changes[key], comparison)
+            if reason and key in named:
+                raise WrfbcError(reason)
+            if reason:
                 unsuited.append(key)
                 chosen[key] = MEAN
         if method not in chosen.values():
             raise WrfbcError(
-                f"{model.path} and {reference.path} share no field that --method {method.name} can correct: "
+                f"{model.path} and {reference.path} share no field that {spell('method', method.name)} can correct: "
                 f"all are {method.unsuited}."
             )
         if unsuited:
@@ -241,9 +268,12 @@ def require_periods_in_use(
     borrows: bool,
     methods: Collection[Method],
 ) -> None:
+    """Refuse a period that no method uses, and warn if the output lies outside the period's years."""
     if periods and not borrows and not any(method.uses_period for method in methods):
         users = " or ".join(name for name, method in METHODS.items() if method.uses_period)
-        raise WrfbcError(f"--period has no use without --method {users}, or --from and --to.")
+        raise WrfbcError(
+            f"{spell('period')} has no use without the method {users}, or {spell('present')} and {spell('future')}."
+        )
     period = periods[0] if periods else model
     if len(periods) > 1 or not _reaches_beyond(source, times, period):
         return
@@ -251,15 +281,16 @@ def require_periods_in_use(
     years = f"{period.path}, which is of {period.years}, but the output is of {first}-{last}"
     if borrows:
         log.warning(f"The change is borrowed for {years}. Give several periods, and they are joined in time.")
-    elif VARIANCE in methods:
+    elif any(method.scales_anomalies for method in methods):
         log.warning(
             f"The variance is scaled about {years}: the climate change between them is scaled too. "
-            "To keep it, give --period (period_years in a namelist) a climatology of the years being corrected."
+            f"To keep it, give {spell('period')} a climatology of the years being corrected, "
+            "or set period_years in a namelist."
         )
 
 
 def _reaches_beyond(source: Source, times: np.ndarray, period: Climatology) -> bool:
-    """A month either side is let pass, since a run often ends on the next year's first day."""
+    """Return whether `times` lie more than a month outside the period. Runs often end on the next 1 January."""
     if not period.span:
         return False
     start, end = month_start(source.calendar, period.span[0], 1), month_start(source.calendar, period.span[1], 13)
@@ -267,6 +298,7 @@ def _reaches_beyond(source: Source, times: np.ndarray, period: Climatology) -> b
 
 
 def _notice_other_terrain(comparison: Comparison) -> None:
+    """Warn if the reference has not been moved to the model's terrain."""
     model, reference = comparison.base, comparison.target
     if "SOILHGT" in model.changes and "SOILHGT" in reference.changes:
         with comparison.opened():
@@ -280,7 +312,7 @@ def _notice_other_terrain(comparison: Comparison) -> None:
 
 
 def _notice_straight_heights(source: Source, own: Sequence[Climatology]) -> None:
-    """The model's mean heights no longer cancel those of its steps."""
+    """Warn of a climatology from version 0.1.0, which interpolated heights in thick layers otherwise."""
     air = source.recipes["GHT"].main.air
     levels = air.in_thick_layers(source.levels) if air else np.empty(0)
     for climatology in dict.fromkeys(own):
@@ -305,9 +337,11 @@ def notice_unknown_ground(changes: Sequence[Comparison]) -> None:
 
 
 def notice_partial_cycles(curves: Curves, members: Sequence[Climatology]) -> None:
+    """Warn if the annual cycle lacks months, or if a daily cycle in a climatology goes unused."""
     if len(curves.months) < 12:
         log.warning("The climatologies lack some months; towards those, the annual cycle is held level.")
     if any(member.hours for member in members) and not curves.by_hour:
         log.warning(
-            "The daily cycle is left as it is: that needs --by-hour for every climatology, and sub-daily input."
+            "The daily cycle is left as it is: that needs sub-daily input, "
+            "and 'wrfbc climatology --by-hour' for every climatology."
         )

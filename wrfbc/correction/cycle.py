@@ -1,4 +1,4 @@
-"""The annual cycle: a cyclic, piecewise-linear curve through mid-month nodes."""
+"""The annual cycle of a correction: straight lines between nodes in the middle of each month."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -11,21 +11,22 @@ from wrfbc.core.fields import Cadence
 
 @cache
 def month_edges(calendar: Calendar, year: int) -> tuple[int, ...]:
-    """Seconds from the year's start to each month's, and to the year's end."""
+    """Return the seconds from the start of a year to the start of each month, and to the year's end."""
     return tuple(month_start(calendar, year, month) - month_start(calendar, year, 1) for month in range(1, 14))
 
 
 def within_year(calendar: Calendar, time: int) -> tuple[tuple[int, ...], int]:
-    """The month edges of the year that holds `time`, and the seconds since it began."""
+    """Return the month edges of the year that holds `time`, and the seconds since that year began."""
     year = to_date(calendar, time).year
     return month_edges(calendar, year), int(time) - month_start(calendar, year, 1)
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """A curve that is sampled every `step` seconds from `phase`; with no step, each month holds its own value.
+    """Interpolation between monthly nodes, for a field that is sampled every `step` seconds from `phase`.
 
-    There is a node for each of `months` (1 to 12). Towards a month that has none, the curve stays level.
+    There is a node for each of `months` (1 to 12). Towards a month without one, the curve stays level. With no step,
+    each month holds its own value. A `conserving` curve keeps each month's mean exactly.
     """
 
     edges: tuple[int, ...]
@@ -36,7 +37,7 @@ class Cycle:
     ramp: float = 1.0  # the part of the way between two nodes in which it changes; it is level on the rest
 
     def position(self, seconds: float) -> tuple[int, int, float]:
-        """The nodes before and after a time of year, as indices into `months`, and the later one's share."""
+        """Return the nodes before and after a time of year, as indices into `months`, and the later one's weight."""
         month = int(np.searchsorted(self.edges, seconds, "right"))
         own = self.months.index(month)
         distance = seconds - (self.edges[month - 1] + self.edges[month]) / 2
@@ -54,19 +55,26 @@ class Cycle:
         return self.months.index(other), own, 1 - away
 
     def nodes_for(self, month: int) -> set[int]:
+        """Return the nodes that the curve depends on during a month."""
         first, last = self.edges[month - 1], self.edges[month] - 1
         return {*self.position(first)[:2], *self.position(last)[:2]}
 
     @cached_property
     def nodes_from_means(self) -> np.ndarray:
-        """The matrix that takes monthly means to nodes. A conserving one keeps the mean of each month's samples."""
+        """The matrix that turns monthly means into node values.
+
+        For a conserving curve it is solved for, so that the mean of each month's samples equals that month's mean.
+        """
         if not self.conserving or self.step is None:
             return np.eye(len(self.months))
         return np.linalg.inv([self._shares(month).mean(axis=0) for month in self.months])
 
     @cached_property
-    def swing_from_means(self) -> np.ndarray:
-        """(months, 2, months): applied to monthly means, squared and summed, the curve's variance in each month."""
+    def seasonal_variance_matrices(self) -> np.ndarray:
+        """Matrices that give the variance which the annual cycle itself adds within each month.
+
+        The shape is (months, 2, months). Apply a month's two rows to the monthly means, and sum the squares.
+        """
         rows = []
         for month in self.months:
             curve = self._shares(month) @ self.nodes_from_means
@@ -75,7 +83,7 @@ class Cycle:
         return np.array(rows)
 
     def _shares(self, month: int) -> np.ndarray:
-        """(samples in the month, nodes): each node's share in each sample."""
+        """Return the weight of each node in each of a month's samples, as (samples, nodes)."""
         step = min(self.step or DAY, DAY)
         samples = range(self.edges[month - 1] + self.phase % step, self.edges[month], step)
         shares = np.zeros((len(samples), len(self.months)))
@@ -93,8 +101,8 @@ cycle = cache(Cycle)  # so that each matrix is solved for once
 
 
 @dataclass(frozen=True)
-class Rhythm:
-    """When a field takes a new value: with each month, each day, or every `step` seconds from `phase`."""
+class UpdateTimes:
+    """When a field takes a new value: each month, each day, or every `step` seconds from `phase`."""
 
     changes: Cadence
     step: int
@@ -103,6 +111,12 @@ class Rhythm:
     def cycle(
         self, edges: tuple[int, ...], months: tuple[int, ...], conserving: bool = True, ramp: float = 1.0
     ) -> Cycle:
+        """Return the Cycle that interpolates monthly values to this field's update times.
+
+        A monthly field holds each month's value. `edges` are the months' boundaries in seconds, and `months` are those
+        with data. `conserving` keeps each month's mean. `ramp` is the share of the time between mid-months over which
+        the value changes.
+        """
         if self.changes == "monthly":
             return cycle(edges, months, None)
         if self.changes == "daily":
@@ -110,7 +124,7 @@ class Rhythm:
         return cycle(edges, months, self.step, self.phase, conserving, ramp)
 
     def sampled_at(self, seconds: int) -> int:
-        """A day's mean gets its noon's value."""
+        """Return the time of year at which to evaluate the curve: noon for a daily mean, or else the time itself."""
         if self.changes == "daily":
             return seconds - seconds % DAY + DAY // 2
         return seconds

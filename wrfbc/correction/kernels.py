@@ -1,4 +1,8 @@
-"""The passes over whole fields. No fast-math: a point's result must not depend on where it lies in the array."""
+"""Compiled loops that apply a correction to whole fields.
+
+None uses fast-math, so a point's result does not depend on where it lies in the array. A curve is given as the nodes
+before and after the present time, and the later one's share.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ _TICKS = 1024  # to a unit. Sums of whole numbers can be vectorised, and those o
 
 @kernel()
 def accumulate(steps: np.ndarray, total: np.ndarray, squares: np.ndarray) -> None:
-    """Add float32 (steps, points) to the float64 sums, passing over those only once; `squares` may be empty."""
+    """Add float32 steps, of shape (steps, points), to float64 sums. `squares` may be empty."""
     for start in range(0, total.size, _BLOCK):
         sums, square_sums = total[start : start + _BLOCK], squares[start : start + _BLOCK]
         for step in range(len(steps)):
@@ -23,7 +27,7 @@ def accumulate(steps: np.ndarray, total: np.ndarray, squares: np.ndarray) -> Non
 
 @kernel()
 def combine(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    """out = weights @ rows, summed in a fixed order, which BLAS does not promise."""
+    """Compute out = weights @ rows, summed in a fixed order, which BLAS does not promise."""
     for i in range(out.size):
         out[i] = 0
     for row in range(weights.size):
@@ -33,24 +37,24 @@ def combine(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
 
 
 def value_of(before: np.ndarray, after: np.ndarray, share: np.float32) -> np.ndarray:
-    """The curve that is `share` of the way from one node to the next."""
+    """Interpolate a curve: return the value `share` of the way from one node to the next."""
     return before + share * (after - before)
 
 
 @kernel()
 def shift(values: np.ndarray, before: np.ndarray, after: np.ndarray, share: np.float32) -> None:
-    """Add the curve that is `share` of the way from one node to the next."""
+    """Add a curve to the values, in place."""
     for i in range(values.size):
         values[i] += before[i] + share * (after[i] - before[i])
 
 
 @kernel()
-def stretch(
+def scale_anomalies(
     values: np.ndarray,
     centre: tuple[np.ndarray, np.ndarray, np.float32],
     ratio: tuple[np.ndarray, np.ndarray, np.float32],
 ) -> None:
-    """Scale the distance from the curve `centre` by the curve `ratio`; each is as for `shift`."""
+    """Scale the anomalies in place: x becomes centre + ratio (x - centre). Both are curves."""
     centre_before, centre_after, centre_share = centre
     ratio_before, ratio_after, ratio_share = ratio
     for i in range(values.size):
@@ -60,14 +64,17 @@ def stretch(
 
 
 @kernel()
-def squeeze(
+def scale_towards_bound(
     values: np.ndarray,
     centre: tuple[np.ndarray, np.ndarray, np.float32],
     change: tuple[np.ndarray, np.ndarray, np.float32],
     low: np.float32,
     high: np.float32,
 ) -> None:
-    """Scale the distance from the bound that `change` points to, so that a value at `centre` moves by `change`."""
+    """Scale each value's distance from a bound, in place, so that a value at `centre` moves by `change`.
+
+    The bound is `high` where the change is positive, and `low` elsewhere. So no value leaves the bounds.
+    """
     centre_before, centre_after, centre_share = centre
     change_before, change_after, change_share = change
     for i in range(values.size):
@@ -93,7 +100,7 @@ def blend_rows(values: np.ndarray, others: np.ndarray, shares: np.ndarray) -> No
 
 @kernel()
 def clip(values: np.ndarray, low: np.float32, high: np.float32) -> tuple[int, float]:
-    """Clip in place. Returns how many values moved, and how far in all."""
+    """Clip the values in place. Returns how many of them moved, and the sum of the distances."""
     count = ticks = 0
     for i in range(values.size):
         value = values[i]

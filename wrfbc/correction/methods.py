@@ -1,32 +1,27 @@
-"""The table of methods. Settings, checks and the report read it, so it loads no NumPy until a method is applied."""
+"""The correction methods that `--method` chooses from, and the annual curves that each needs.
+
+The command line reads this table, so NumPy is imported only when a method is applied.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from math import isfinite
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
 from wrfbc.core.fields import FIELDS, Cadence
+from wrfbc.core.remedies import spell
+from wrfbc.correction.curve import Curve, Segment
 
 if TYPE_CHECKING:
     import numpy as np
 
     from wrfbc.correction.comparison import Comparison
-    from wrfbc.correction.curves import Segment
+
 
 SeaIce = Literal["keep", "correct", "free"]
 
 _LEAST_OPEN_WATER = 0.3  # costs at most a quarter of itself in the monthly mean
-
-
-class Curve(NamedTuple):
-    """An annual curve that a method derives from the climatologies."""
-
-    # From a field's key, a level in Pa or None, and a time of day or None: values of (months, output points).
-    derive: Callable[[Comparison, str, float | None, int | None], np.ndarray]
-    by_hour: bool = True  # one for each time of day, where the climatologies have that
-    conserving: bool = True  # it may overshoot its monthly values, in order to keep each month's mean
-    ramp: float = 1.0  # the part of the time between mid-months in which it changes; less makes rounded steps
 
 
 def _difference(comparison: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
@@ -54,7 +49,7 @@ def _base_mean(comparison: Comparison, key: str, level: float | None, hour: int 
 
 
 def _fit_odds(comparison: Comparison, key: str, level: float | None, hour: int | None) -> tuple[np.ndarray, ...]:
-    """ln k of the odds scaling, the mean that it reaches, and what is left of the bias."""
+    """Return ln k of the odds scaling, the mean RH that it reaches, and the bias that is then left."""
     from wrfbc.physics import odds
 
     mean, bias = comparison.centre(key, level, hour), comparison.difference(key, level, hour)
@@ -78,12 +73,12 @@ DIFFERENCE = Curve(_difference)
 BORROWED = Curve(_borrowed)
 CENTRE = Curve(_centre)
 RATIO = Curve(_ratio, by_hour=False, conserving=False)  # so that it stays within its caps
-TARGET = Curve(_target, by_hour=False)
+TARGET_MEAN = Curve(_target, by_hour=False)
 BASE_MEAN = Curve(_base_mean, by_hour=False)
 LINEAR_DIFFERENCE = Curve(_difference, conserving=False)
-# A scaling cannot overshoot its bound to make up a month's mean. So each month holds its own, but for a week's ramp.
-MONTHS_DIFFERENCE = Curve(_difference, ramp=0.25)
-MONTHS_CENTRE = Curve(_centre, conserving=False, ramp=0.25)
+# A scaling cannot overshoot its bound to make up a month's mean. So these hold each month's value, with a week's ramp.
+STEPPED_DIFFERENCE = Curve(_difference, ramp=0.25)
+STEPPED_CENTRE = Curve(_centre, conserving=False, ramp=0.25)
 ICE_DIFFERENCE = Curve(_difference, conserving=False, ramp=0.25)  # even a small overshoot would be ice in summer
 ODDS_FACTOR = Curve(_odds_factor, conserving=False, ramp=0.25)
 ODDS_CENTRE = Curve(_odds_centre, conserving=False, ramp=0.25)
@@ -91,36 +86,47 @@ ODDS_REMAINDER = Curve(_odds_remainder, ramp=0.25)
 
 
 class Method:
-    """`mean`: x + (target - base). Other methods change what they must."""
+    """The `mean` method, and the base of all others: corrected = x + (reference mean - model mean).
+
+    This is the method of Bruyere et al. (2015, NCAR/TN-515+STR). Callers know a method only by the attributes below.
+    """
 
     name = "mean"
     statistics: tuple[Literal["mean", "spread"], ...] = ("mean",)  # that it needs in both climatologies
     curves: tuple[Curve, ...] = (DIFFERENCE,)
-    uses_period = False  # the climatology of --period
-    keeps_bounds = False  # its results need no clipping
-    unsuited = ""  # what the fields are that have an obstacle
+    uses_period = False  # it works about the mean of the years being corrected, which --period gives
+    keeps_bounds = False  # its results need no clipping; with RH, the stratosphere then keeps its vapour
+    scales_anomalies = False  # it changes the weather's strength, so heights must be rebuilt from the temperatures
+    unsuited = ""  # describes the fields that it cannot correct, to follow "they are"
 
-    def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
-        """Why it cannot serve this field, if so. That is an error if the user named the field, else it gets `mean`."""
+    def why_unsuitable(self, key: str, changes: Cadence, comparison: Comparison) -> str:
+        """Return why the method cannot correct this field; empty if it can.
+
+        If the user named the field, that is an error. Otherwise the field gets the `mean` method.
+        """
         return ""
 
     def apply(self, key: str, values: np.ndarray, at: Callable[[Curve], Segment]) -> None:
-        """Change the flat array `values` in place. `at` gives each of its curves at the present time."""
+        """Correct the flat array `values` in place. `at` gives any of the method's curves at the present time."""
         from wrfbc.correction import kernels
 
         kernels.shift(values, *at(DIFFERENCE))
 
 
 class Variance(Method):
-    """The weather is first scaled about the period's mean, by the ratio of standard deviations."""
+    """Scale the anomalies by the ratio r of the standard deviations, and then correct the mean.
+
+    corrected = x + (r - 1) (x - period mean) + (reference mean - model mean)
+    """
 
     name = "variance"
     statistics = ("mean", "spread")
     curves = (DIFFERENCE, CENTRE, RATIO)
     uses_period = True
+    scales_anomalies = True
     unsuited = "monthly, or unlike in frequency"
 
-    def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
+    def why_unsuitable(self, key: str, changes: Cadence, comparison: Comparison) -> str:
         model, reference = comparison.base, comparison.target
         has_spread = key in model.with_spread and key in reference.with_spread and changes != "monthly"
         # Daily means vary less than instants do, by the daily cycle at least; the sea hardly has one.
@@ -136,23 +142,27 @@ class Variance(Method):
     def apply(self, key: str, values: np.ndarray, at: Callable[[Curve], Segment]) -> None:
         from wrfbc.correction import kernels
 
-        kernels.stretch(values, at(CENTRE), at(RATIO))
+        kernels.scale_anomalies(values, at(CENTRE), at(RATIO))
         super().apply(key, values, at)
 
 
 class Bounded(Method):
-    """The distance from one bound is scaled: from the upper one if the mean must rise, else from the lower."""
+    """Scale the distance from a bound: from the upper one if the mean must rise, and else from the lower.
+
+    drier:    corrected = x reference / model
+    moister:  corrected = 100 - (100 - x) (100 - reference) / (100 - model)
+    """
 
     name = "bounded"
-    curves = (MONTHS_DIFFERENCE, MONTHS_CENTRE)
+    curves = (STEPPED_DIFFERENCE, STEPPED_CENTRE)
     uses_period = True
     keeps_bounds = True
     unsuited = "without two bounds"
 
-    def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
+    def why_unsuitable(self, key: str, changes: Cadence, comparison: Comparison) -> str:
         if all(map(isfinite, FIELDS[key].clip)):
             return ""
-        return f"--method bounded is for RH and soil moisture: {key} does not have two bounds."
+        return f"{spell('method', self.name)} is for RH and soil moisture: {key} does not have two bounds."
 
     def apply(self, key: str, values: np.ndarray, at: Callable[[Curve], Segment]) -> None:
         import numpy as np
@@ -160,7 +170,9 @@ class Bounded(Method):
         from wrfbc.correction import kernels
 
         low, high = FIELDS[key].clip
-        kernels.squeeze(values, at(MONTHS_CENTRE), at(MONTHS_DIFFERENCE), np.float32(low), np.float32(high))
+        kernels.scale_towards_bound(
+            values, at(STEPPED_CENTRE), at(STEPPED_DIFFERENCE), np.float32(low), np.float32(high)
+        )
 
 
 class Odds(Method):
@@ -172,8 +184,8 @@ class Odds(Method):
     keeps_bounds = True
     unsuited = "not relative humidity"
 
-    def obstacle(self, key: str, changes: Cadence, comparison: Comparison) -> str:
-        return "" if FIELDS[key].name == "RH" else f"--method odds is for RH only, not for {key}."
+    def why_unsuitable(self, key: str, changes: Cadence, comparison: Comparison) -> str:
+        return "" if FIELDS[key].name == "RH" else f"{spell('method', self.name)} is for RH only, not for {key}."
 
     def apply(self, key: str, values: np.ndarray, at: Callable[[Curve], Segment]) -> None:
         import numpy as np
@@ -183,19 +195,19 @@ class Odds(Method):
 
         low, high = FIELDS[key].clip
         odds.scale(values, *at(ODDS_FACTOR))
-        kernels.squeeze(values, at(ODDS_CENTRE), at(ODDS_REMAINDER), np.float32(low), np.float32(high))
+        kernels.scale_towards_bound(values, at(ODDS_CENTRE), at(ODDS_REMAINDER), np.float32(low), np.float32(high))
 
 
 class Ice(Method):
-    """`--sea-ice correct`: too much ice is scaled down, and where there is too little, so is the open water."""
+    """The method of `--sea-ice correct`: scale down the ice where there is too much, and else the open water."""
 
     name = "ice"
-    curves = (ICE_DIFFERENCE, MONTHS_CENTRE)
+    curves = (ICE_DIFFERENCE, STEPPED_CENTRE)
 
     def apply(self, key: str, values: np.ndarray, at: Callable[[Curve], Segment]) -> None:
         from wrfbc.correction.kernels import value_of
 
-        mean, change = value_of(*at(MONTHS_CENTRE)), value_of(*at(ICE_DIFFERENCE))
+        mean, change = value_of(*at(STEPPED_CENTRE)), value_of(*at(ICE_DIFFERENCE))
         # Closing the last leads of a pack by scaling would close the open sea of a future without it, too.
         gain = (change / (1 - mean).clip(_LEAST_OPEN_WATER)).clip(0, 1)
         loss = (-change / mean.clip(1e-6)).clip(0, 1)
@@ -203,7 +215,7 @@ class Ice(Method):
 
 
 class IceChange(Method):
-    """The models' change in ice, for `pgw`. A curve that overshot would put ice into months that have none."""
+    """Add the models' change in ice, for `pgw`. The curve is linear, since an overshoot would give ice in summer."""
 
     curves = (LINEAR_DIFFERENCE,)
 

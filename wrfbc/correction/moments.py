@@ -1,4 +1,4 @@
-"""Running sums over time steps, in float64."""
+"""Sums of fields over time steps, in float64, from which a climatology's means and standard deviations come."""
 
 import math
 from dataclasses import dataclass
@@ -18,24 +18,28 @@ _LARGE_STEP = 10**7  # values: of a larger step, only one is held
 
 @dataclass
 class Sums:
+    """The sums of each field and of its squares, over `count` time steps."""
+
     count: int
     total: Fields
     squares: Fields  # only of the fields whose spread is wanted
 
     def merge(self, other: "Sums") -> None:
+        """Add another's sums to these."""
         self.count += other.count
         for mine, theirs in zip(self._arrays(), other._arrays(), strict=True):
             mine += theirs
 
-    def park(self, file: IO[bytes]) -> None:
-        """Move the sums out of memory. `merge_parked` takes them up again."""
+    def spill(self, file: IO[bytes]) -> None:
+        """Write the sums to a file and free their memory. `merge_spilled` reads them back."""
         for values in self._arrays():
             file.write(values.data)
         file.seek(0)
         self.total.clear()
         self.squares.clear()
 
-    def merge_parked(self, other: "Sums", file: IO[bytes]) -> None:
+    def merge_spilled(self, other: "Sums", file: IO[bytes]) -> None:
+        """Add the sums that `other` has written to `file`."""
         self.count += other.count
         for values in self._arrays():
             values += np.frombuffer(file.read(values.nbytes)).reshape(values.shape)
@@ -44,7 +48,7 @@ class Sums:
         return [*self.total.values(), *self.squares.values()]
 
     def statistics(self) -> tuple[Fields, Fields]:
-        """The means, and the standard deviations about them. Uses up the sums."""
+        """Return the means and the standard deviations. The sums are freed on the way."""
         means, deviations = {}, {}
         for key in list(self.total):
             mean = self.total.pop(key)
@@ -60,14 +64,14 @@ class Sums:
 
 @dataclass
 class StepSummer:
-    """The job that sums a Source over some of its times."""
+    """The job that a worker runs for a climatology: it sums a Source's States over some times."""
 
     source: Source
     with_spread: list[str]
 
     @property
     def size(self) -> int:
-        """The bytes that a worker holds beside a Source's, and that wait for their turn once it has sent them."""
+        """The extra memory of a worker, in bytes: its sums, and a finished copy that waits to be merged."""
         sums = sum(math.prod(self.source.shape_of(key)) for key in [*self.source.recipes, *self.with_spread])
         return 2 * 8 * sums
 
@@ -77,7 +81,7 @@ class StepSummer:
         squares = {key: np.zeros(self.source.shape_of(key)) for key in self.with_spread}
         if sum(sums.size for sums in total.values()) > _LARGE_STEP:
             for time in times.tolist():
-                _add(self.source.state(time, _Unmade(self.source)).fields, 1, total, squares)
+                _add(self.source.state(time, _LazyFields(self.source)).fields, 1, total, squares)
             return Sums(len(times), total, squares)
         at_once = min(_STEPS_AT_ONCE, len(times))
         steps = {key: np.empty((at_once, *sums.shape), np.float32) for key, sums in total.items()}
@@ -89,8 +93,8 @@ class StepSummer:
         return Sums(len(times), total, squares)
 
 
-class _Unmade(Fields):
-    """Each array is made when it is first filled, and so takes the memory that reading has just given back."""
+class _LazyFields(Fields):
+    """Fields whose arrays are allocated on first use, and so reuse the memory that reading has just freed."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -101,5 +105,6 @@ class _Unmade(Fields):
 
 
 def _add(steps: Fields, count: int, total: Fields, squares: Fields) -> None:
+    """Add `count` steps of each field to the sums."""
     for key, sums in total.items():
         accumulate(steps[key].reshape(count, -1), sums.ravel(), squares.get(key, np.empty(0)).ravel())

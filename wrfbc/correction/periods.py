@@ -1,4 +1,7 @@
-"""The model's later periods: other models' change in place of its own, and the periods joined in time."""
+"""Corrections that use the model's later periods: a change borrowed from other models, and several periods in a row.
+
+The borrowed change follows Xu et al. (2021, doi:10.1038/s41597-021-01079-3).
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,11 +13,12 @@ import numpy as np
 from wrfbc.core.calendars import Calendar, month_start
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import Grid
+from wrfbc.core.remedies import Remedy, spell
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.comparison import Comparison, in_months
-from wrfbc.correction.curves import Curves, Segment
+from wrfbc.correction.curve import Curve, Segment
+from wrfbc.correction.curves import Curves
 from wrfbc.correction.kernels import value_of
-from wrfbc.correction.methods import Curve
 from wrfbc.runtime.progress import log
 
 Pair = tuple[Climatology, Climatology]  # a model's present and its future
@@ -22,6 +26,8 @@ Pair = tuple[Climatology, Climatology]  # a model's present and its future
 
 @dataclass
 class Period:
+    """One later period: the driving model's change up to it, and that of the models which lend theirs."""
+
     own: Comparison  # from the driving model's baseline to this period
     others: list[Comparison]  # the same of other models, if their change is borrowed
 
@@ -29,7 +35,7 @@ class Period:
 def match_periods(
     model: Climatology, periods: Sequence[Climatology], pairs: Sequence[Pair], grid: Grid
 ) -> list[Period]:
-    """In order of time. Of several periods, each gets the pairs whose future is of its years."""
+    """Sort the periods by time, and give each the pairs of other models whose future is of its years."""
     for present, _ in pairs:
         if present.years and model.years and present.years != model.years:
             log.warning(f"{present.path} is of {present.years}, but the baseline is {model.years}.")
@@ -44,12 +50,14 @@ def match_periods(
         if _years(later)[0] <= _years(earlier)[1]:
             raise WrfbcError(
                 f"The periods {earlier.path} ({earlier.years}) and {later.path} ({later.years}) overlap.",
-                "Give each year to one --period only.",
+                Remedy("Give each year to one {} only.", "period"),
             )
-    fix = "Give every model a --from and a --to for the years of each --period."
+    fix = Remedy("Give every model a {} and a {} for the years of each {}.", "present", "future", "period")
     for _, future in pairs:
         if _years(future) not in map(_years, periods):
-            raise WrfbcError(f"{future.path} is of {future.years}, but no --period is.", fix)
+            raise WrfbcError(
+                f"{future.path} covers {future.years}, but no {spell('period')} file covers those years.", fix
+            )
     matched = []
     for period in periods:
         others = [Comparison(*pair, None, grid) for pair in pairs if _years(pair[1]) == _years(period)]
@@ -66,6 +74,7 @@ def _models(period: Period) -> list[str]:
 
 
 def _years(climatology: Climatology) -> tuple[int, int]:
+    """Return a climatology's first and last year. It is an error if it does not state them."""
     if not climatology.span:
         raise WrfbcError(
             f"{climatology.path} does not say which years it is of, so the periods cannot be joined.",
@@ -75,7 +84,10 @@ def _years(climatology: Climatology) -> tuple[int, int]:
 
 
 class LaterComparison(Comparison):
-    """Model against reference at a time of the century, where each period's change counts by its weight."""
+    """The model's bias at one time of a long run, including any borrowed change.
+
+    Each period's change counts by its weight at that time.
+    """
 
     def __init__(
         self, bias: Comparison, periods: Sequence[Period], weights: np.ndarray, borrowed: Sequence[str], output: Grid
@@ -97,6 +109,7 @@ class LaterComparison(Comparison):
             yield
 
     def difference(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return the bias, plus the other models' mean change in place of the driving model's own."""
         total = self._rows(self._bias.difference(key, level, hour))
         if key in self._borrowed:
             for weight, period in self._weighted:
@@ -110,6 +123,7 @@ class LaterComparison(Comparison):
         return self.difference(key, level, hour) - self._rows(self._bias.difference(key, level, hour))
 
     def centre(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return the model's mean at this time: the baseline's, plus its weighted change."""
         total = self._rows(self._bias.centre(key, level, hour))
         for weight, period in self._weighted:
             total = total + weight * self._change(period.own, key, level, hour)
@@ -126,16 +140,18 @@ class LaterComparison(Comparison):
         return self._rows(self._bias.mean_of(member, key))
 
     def _rows(self, values: np.ndarray) -> np.ndarray:
+        """Select the months that all periods have."""
         return in_months(self.months, self._bias.months, values)
 
     def _change(self, change: Comparison, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        """Return a model's change, in the months that all periods have."""
         if not change.by_hour(key):
             hour = None
         return in_months(self.months, change.months, change.difference(key, level, hour))
 
 
 def knots(calendar: Calendar, model: Climatology, periods: Sequence[Period]) -> tuple[np.ndarray, np.ndarray]:
-    """The times between which the change is linear, and (times, periods): each period's weight at them.
+    """Return the times between which the change is linear, and each period's weight at them, as (times, periods).
 
     There is one in the middle of each period, and one without change at either end of the baseline. The weights are
     solved for, so that the mean over each period's years is that period's change. One period alone holds throughout.
@@ -154,17 +170,20 @@ def knots(calendar: Calendar, model: Climatology, periods: Sequence[Period]) -> 
     order = np.argsort(times)
     at, nodes = np.array(times)[order], np.eye(len(times), len(spans))[order]
     samples = [start + (np.arange(1000) + 0.5) / 1000 * (end - start) for start, end in spans]
-    shares = [[np.interp(within, at, node).mean() for node in nodes.T] for within in samples]
+    shares = []
+    for within in samples:
+        shares.append([np.interp(within, at, node).mean() for node in nodes.T])
     return at, nodes @ np.linalg.inv(shares)
 
 
 class JoinedCurves:
-    """Annual curves for each of some times, and straight lines between them. Beyond the ends they hold."""
+    """Annual curves for each of several times, interpolated linearly between those times and constant beyond."""
 
     def __init__(self, times: np.ndarray, curves: Sequence[Curves]) -> None:
         self._times, self._curves = times, curves
 
     def at(self, key: str, time: int, curve: Curve) -> Segment:
+        """Return a field's curve at a time, as `Curves.at` does."""
         earlier, later, share = self._position(time)
         first = self._curves[earlier].at(key, time, curve)
         if earlier == later:
@@ -172,9 +191,11 @@ class JoinedCurves:
         return value_of(*first), value_of(*self._curves[later].at(key, time, curve)), np.float32(share)
 
     def prepare(self, times: np.ndarray, workers: int = 1) -> None:
+        """Prepare the curves on either side of these times."""
         for curves in self._curves[self._position(times[0])[0] : self._position(times[-1])[1] + 1]:
             curves.prepare(times, workers)
 
     def _position(self, time: int) -> tuple[int, int, float]:
+        """Return the curves before and after a time, as indices, and the later one's share."""
         place = float(np.interp(time, self._times, np.arange(self._times.size)))
         return int(place), int(np.ceil(place)), place % 1

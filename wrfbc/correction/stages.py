@@ -1,20 +1,25 @@
-"""The stages of `correct` and of `pgw`: each field's method, and then those of balance.py and sea_ice.py."""
+"""Builds the list of stages for `correct` and for `pgw`.
 
-from collections import Counter
+Each field's method comes first. The stages of balance.py and sea_ice.py then make the fields consistent again.
+"""
+
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from wrfbc.core.fields import FIELDS, Stage, State
+from wrfbc.core.remedies import Remedy, advise
 from wrfbc.correction import balance, compatibility, sea_ice
 from wrfbc.correction.air_over_ice import OVER_ICE, AirOverIce
 from wrfbc.correction.climate_change import ClimateChange
 from wrfbc.correction.climatology import Climatology
-from wrfbc.correction.comparison import Comparison
-from wrfbc.correction.curves import Curves, Frame
-from wrfbc.correction.cycle import Rhythm
+from wrfbc.correction.comparison import Comparison, members_of
+from wrfbc.correction.curve import Curve
+from wrfbc.correction.curves import Curves, StateLayout
+from wrfbc.correction.cycle import UpdateTimes
 from wrfbc.correction.methods import (
     BASE_MEAN,
     BORROWED,
@@ -22,11 +27,9 @@ from wrfbc.correction.methods import (
     ICE,
     ICE_CHANGE,
     MEAN,
-    TARGET,
-    Curve,
+    TARGET_MEAN,
     Method,
     SeaIce,
-    Variance,
 )
 from wrfbc.correction.periods import JoinedCurves, LaterComparison, Pair, knots, match_periods
 from wrfbc.physics.stratosphere import stratospheric_share
@@ -39,6 +42,8 @@ _NEAR_THE_GROUND = 90_000  # Pa. Heights that begin further up say too little ab
 
 @dataclass(frozen=True)
 class Choices:
+    """The options that shape a correction, apart from its methods."""
+
     conserving: bool
     allow_missing: bool
     sea_ice: SeaIce
@@ -46,12 +51,14 @@ class Choices:
 
 @dataclass
 class Correction:
+    """A correction that is ready to apply: its stages, and the curves that they read."""
+
     methods: dict[str, Method]  # for each field that is changed
     curves: Curves | JoinedCurves  # to be prepared for the times in hand
     stages: list[Stage] = field(default_factory=list)
     last_stages: list[Stage] = field(default_factory=list)  # after an added day has been averaged
     notes: dict[str, str] = field(default_factory=dict)  # for the provenance: what it does beyond the methods
-    revisions: list[str] = field(default_factory=list)  # those of pipeline/revisions.py that bear on its values
+    revisions: list[str] = field(default_factory=list)  # those of pipeline/resume/revisions.py that bear on its values
 
 
 def bias_correction(
@@ -64,12 +71,14 @@ def bias_correction(
     named: Collection[str],
     choices: Choices,
 ) -> Correction:
-    """x + (reference - model); `baseline` has those two. With `pairs`, their change replaces that to the `periods`.
+    """Build the stages of `correct`, which add (reference - model) to each field.
 
-    `methods` has one for each field to correct. A field that is not `named` gets the mean where its own cannot serve.
+    `baseline` holds the model's and the reference's climatologies. `periods` are the model's for later years. With
+    `pairs` of other models, their change replaces the model's own. `methods` has a method for each field to correct. A
+    field that the user has not `named` gets the `mean` method where its own cannot be used.
     """
     model, reference = baseline
-    compatibility.require_the_inputs_model(source, model, reference, periods)
+    compatibility.require_same_model_as_input(source, model, reference, periods)
     compatibility.require_pairs_of_one_model(pairs)
     is_joined = bool(pairs) or len(periods) > 1
     bias = Comparison(model, reference, periods[0] if periods and not is_joined else None, source.grid)
@@ -80,7 +89,7 @@ def bias_correction(
     if choices.sea_ice == "correct":
         compatibility.require_ice(source, [*baseline, *periods], keys)
         chosen["SEAICE"] = ICE
-        also.append((TARGET, "SST"))
+        also.append((TARGET_MEAN, "SST"))
     ice_curves = _usual_ice_curves(source, bias, keys, choices)
     also += [(curve, "SEAICE") for curve in ice_curves]
     if ice_curves:
@@ -88,25 +97,25 @@ def bias_correction(
     borrows = bool(pairs and ice_curves)
     if borrows:
         also += [(BORROWED, key) for key in OVER_ICE if key in keys]
-    frame = _frame(source)
-    wanted = [*_wanted(chosen), *also]
+    layout = _layout_of(source)
+    wanted = [*_curves_needed(chosen), *also]
 
     curves: Curves | JoinedCurves
     comparisons = [bias]
     if is_joined:
         later = match_periods(model, periods, pairs, source.grid)
-        others = [other for period in later for other in period.others]
+        others = list(chain.from_iterable(period.others for period in later))
         borrowed = compatibility.fields_to_borrow(source, others, list(chosen), choices.allow_missing)
         comparisons += [*(period.own for period in later), *others]
         at, weights = knots(source.calendar, model, later)
         each = [
-            Curves([LaterComparison(bias, later, row, borrowed, source.grid)], wanted, frame, choices.conserving)
+            Curves([LaterComparison(bias, later, row, borrowed, source.grid)], wanted, layout, choices.conserving)
             for row in weights
         ]
         curves = JoinedCurves(at, each)
         _require_cycles(source, times, comparisons, each[0])
     else:
-        curves = Curves([bias], wanted, frame, choices.conserving)
+        curves = Curves([bias], wanted, layout, choices.conserving)
         _require_cycles(source, times, comparisons, curves)
 
     correction = Correction(chosen, curves)
@@ -118,14 +127,14 @@ def bias_correction(
     if at_ice == ["SKINTEMP"]:
         log.warning(
             "SST is not corrected, so neither is SKINTEMP over open water that has ice in some month. "
-            "--sea-ice free corrects it there too, but can give open water the cold of ice."
+            + advise(Remedy("{} corrects it there too, but can give open water the cold of ice.", sea_ice="free"))
         )
     scaled = _scaled_out_of_balance(source, chosen)
     if {"GHT", "PMSL"} & set(scaled) and not {"TT", "PSFC"} & set(scaled):
         log.warning("GHT and PMSL follow TT and PSFC, so their variance changes only if that of those is corrected.")
 
-    stages.append(partial(balance.remember, [*spared, *at_ice, *(["SEAICE"] if ice_curves else [])]))
-    stages.append(partial(_remember_unscaled, scaled, curves))
+    stages.append(partial(balance.save_fields, [*spared, *at_ice, *(["SEAICE"] if ice_curves else [])]))
+    stages.append(partial(_save_unscaled, scaled, curves))
     stages.append(partial(_apply, chosen, curves))
     stages.append(partial(balance.clip, keys, coast, spared))
     if scaled:
@@ -136,7 +145,7 @@ def bias_correction(
         keeps_ice = choices.sea_ice == "keep"
         correction.notes["sea_ice"] = choices.sea_ice
         if not keeps_ice:
-            stages.append(partial(sea_ice.thaw, coast, partial(curves.at, "SST", curve=TARGET)))
+            stages.append(partial(sea_ice.thaw, coast, partial(curves.at, "SST", curve=TARGET_MEAN)))
         elif "SST" in keys:
             usual_ice = partial(curves.at, "SEAICE", curve=BASE_MEAN) if ice_curves else None
             borrowed_sst = partial(curves.at, "SST", curve=BORROWED) if borrows else None
@@ -159,20 +168,20 @@ def bias_correction(
 def warming(
     source: Source, times: np.ndarray, pairs: Sequence[Pair], keys: Sequence[str], choices: Choices
 ) -> Correction:
-    """x + the mean change from the first to the second of each pair."""
+    """Build the stages of `pgw`, which add the mean change from the present to the future of each pair."""
     compatibility.require_pairs_of_one_model(pairs)
     comparisons = [ClimateChange(present, future, source.grid) for present, future in pairs]
     keys = compatibility.fields_to_warm(source, comparisons, keys, choices.allow_missing)
     methods = dict.fromkeys(keys, MEAN)
     if choices.sea_ice == "correct":
-        compatibility.require_ice(source, [member for pair in pairs for member in pair], keys)
+        compatibility.require_ice(source, members_of(comparisons), keys)
         methods["SEAICE"] = ICE_CHANGE
-    curves = Curves(comparisons, _wanted(methods), _frame(source), choices.conserving)
+    curves = Curves(comparisons, _curves_needed(methods), _layout_of(source), choices.conserving)
     _require_cycles(source, times, comparisons, curves)
 
     correction = Correction(methods, curves)
     stages, coast = correction.stages, source.coast
-    stages.append(partial(balance.remember, [key for key in methods if not FIELDS[key].upper_air]))
+    stages.append(partial(balance.save_fields, [key for key in methods if not FIELDS[key].upper_air]))
     stages.append(partial(_apply, methods, curves))
     pressures = [key for key in ("PSFC", "PMSL") if key in keys]
     if "GHT" in keys and source.levels.size > 1 and source.levels[0] >= _NEAR_THE_GROUND:
@@ -198,11 +207,11 @@ def warming(
 
 
 def _usual_ice_curves(source: Source, bias: Comparison, keys: Collection[str], choices: Choices) -> list[Curve]:
-    """The curves of the model's mean ice and the reference's, as far as they are known and the correction uses them."""
+    """Return the curves of the model's mean ice and of the reference's, as far as they are known and needed."""
     if choices.sea_ice == "free" or "SEAICE" not in source.recipes or "SST" not in keys:
         return []
     curves = []
-    for curve, member in ((BASE_MEAN, bias.base), (TARGET, bias.target)):
+    for curve, member in ((BASE_MEAN, bias.base), (TARGET_MEAN, bias.target)):
         if "SEAICE" not in member.changes:
             log.warning(
                 f"{member.path} lacks SEAICE, so a bias that comes from misplaced ice cannot be told from any other. "
@@ -218,46 +227,56 @@ def _keep_stratospheric_vapour(correction: Correction, source: Source) -> None:
     shares = stratospheric_share(source.levels, source.grid.lat)
     shares = shares[shares.any(axis=1)]
     if shares.size:
-        correction.stages.insert(0, partial(balance.remember_stratosphere, shares))
+        correction.stages.insert(0, partial(balance.save_stratosphere, shares))
         correction.stages.append(partial(balance.keep_stratospheric_vapour, shares, source.rh_phase))
         correction.revisions.append("stratospheric vapour")
 
 
-def _apply(methods: Mapping[str, Method], curves: Curves | JoinedCurves, state: State, time: int) -> Counter[str]:
+def _apply(methods: Mapping[str, Method], curves: Curves | JoinedCurves, state: State, time: int) -> None:
+    """The stage that applies each field's method."""
     for key, method in methods.items():
         method.apply(key, state.fields[key].ravel(), partial(curves.at, key, time))
-    return Counter()
 
 
 def _scaled_out_of_balance(source: Source, methods: Mapping[str, Method]) -> list[str]:
-    """The fields of the hydrostatic equation that are scaled, if heights can be rebuilt from them."""
+    """Return the fields of the hydrostatic equation whose anomalies are scaled.
+
+    It is empty if the heights cannot be rebuilt from them.
+    """
     if "GHT" not in methods or "TT" not in source.recipes or source.levels.size < 2:
         return []
-    return [key for key in _HYDROSTATIC if isinstance(methods.get(key), Variance)]
+    return [key for key in _HYDROSTATIC if key in methods and methods[key].scales_anomalies]
 
 
-def _remember_unscaled(keys: Sequence[str], curves: Curves | JoinedCurves, state: State, time: int) -> Counter[str]:
-    """What the mean correction alone would give, which is as well balanced as the model and the reference are."""
+def _save_unscaled(keys: Sequence[str], curves: Curves | JoinedCurves, state: State, time: int) -> None:
+    """Save what the mean correction alone would give. Heights are rebuilt from that balanced state."""
     for key in keys:
         state.before[key] = state.fields[key].copy()
         MEAN.apply(key, state.before[key].ravel(), partial(curves.at, key, time))
-    return Counter()
 
 
-def _wanted(methods: Mapping[str, Method]) -> list[tuple[Curve, str]]:
-    return [(curve, key) for key, method in methods.items() for curve in method.curves]
+def _curves_needed(methods: Mapping[str, Method]) -> list[tuple[Curve, str]]:
+    """Return each curve that the methods need, with its field."""
+    wanted = []
+    for key, method in methods.items():
+        wanted += [(curve, key) for curve in method.curves]
+    return wanted
 
 
-def _frame(source: Source) -> Frame:
+def _layout_of(source: Source) -> StateLayout:
+    """Describe the States of a Source for the annual curves."""
     clock = source.clock
-    rhythms = {key: Rhythm(changes, clock.step, clock.phase) for key, changes in source.changes.items()}
+    update_times = {key: UpdateTimes(changes, clock.step, clock.phase) for key, changes in source.changes.items()}
     for key in source.smoothed:  # or the correction would bring the monthly jumps back
-        rhythms[key] = Rhythm("daily", clock.step, clock.phase)
-    return Frame(source.grid, source.levels, source.calendar, rhythms, clock.stream.sampling == "mean_by_hour")
+        update_times[key] = UpdateTimes("daily", clock.step, clock.phase)
+    return StateLayout(
+        source.grid, source.levels, source.calendar, update_times, clock.stream.sampling == "mean_by_hour"
+    )
 
 
 def _require_cycles(source: Source, times: np.ndarray, comparisons: Sequence[Comparison], curves: Curves) -> None:
-    members = [member for comparison in comparisons for member in comparison.members]
+    """Raise an error if a climatology lacks a month that is to be written. Warn of partial cycles."""
+    members = members_of(comparisons)
     for member in members:
         compatibility.require_months(member.path, member.months, source, times)
     compatibility.notice_partial_cycles(curves, members)

@@ -1,4 +1,4 @@
-"""A synthetic CESM run, as the 13 files of Table 2 in NCAR/TN-515+STR."""
+"""Writes a synthetic CESM run, as the 13 files of Table 2 in NCAR/TN-515+STR."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -69,6 +69,8 @@ def write_cesm(
 
 @dataclass
 class _Run:
+    """Writes the NetCDF files of one synthetic run."""
+
     folder: Path
     world: World
     calendar: Calendar
@@ -168,7 +170,11 @@ class _Run:
             yield file
 
     def _add_time(
-        self, file: netCDF4.Dataset, stamps: np.ndarray, edges: np.ndarray | None = None, bounds: str = "time_bnds"
+        self,
+        file: netCDF4.Dataset,
+        stamps: np.ndarray,
+        edges: np.ndarray | None = None,
+        bounds: str = "time_bnds",
     ) -> None:
         file.createDimension("time", None)
         units = {"units": "days since 0001-01-01 00:00:00", "calendar": CF_NAMES[self.calendar]}
@@ -182,7 +188,7 @@ class _Run:
         _add(file, "lon", ("lon",), self.lon, long_name="longitude", **_EAST)
 
     def _add_field(self, file: netCDF4.Dataset, name: str, axes: tuple[str, ...], fill: Any = None) -> netCDF4.Variable:
-        """Only the means have a fill value."""
+        """Create the variable of a field in a file. Only the time means have a fill value."""
         storage: dict[str, Any] = {}
         if self.compress:
             chunk = [1 if axis == "time" else file.dimensions[axis].size for axis in axes]
@@ -235,5 +241,6 @@ def _add(file: netCDF4.Dataset, name: str, axes: tuple[str, ...], values: Any, k
 
 
 def _blocks(steps: int, points: int) -> Iterator[slice]:
+    """Split `steps` times into slices that each fit in memory."""
     length = max(_BLOCK_POINTS // points, 1)
     return (slice(first, min(first + length, steps)) for first in range(0, steps, length))

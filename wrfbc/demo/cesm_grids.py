@@ -19,7 +19,7 @@ _OCEAN_POLE = (75, 320)  # in Greenland
 
 
 def hybrid_interfaces(levels: int) -> tuple[np.ndarray, np.ndarray]:
-    """hyai and hybi. Fewer than 26 levels merge layers, but keep the top and the bottom one."""
+    """Return CESM's coefficients hyai and hybi. Fewer than 26 levels merge layers, but keep the top and bottom ones."""
     if not 3 <= levels <= 26:
         raise WrfbcError(f"The synthetic model has 3 to 26 levels, not {levels}.")
     kept = np.r_[0, np.rint(np.linspace(1, 25, levels - 1)).astype(int), 26]
@@ -47,7 +47,10 @@ def midpoints(edges: np.ndarray) -> np.ndarray:
 
 
 def _displaced(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A shift in the stereographic plane moves the north pole, and keeps the south pole and all right angles."""
+    """Return coordinates on a grid whose north pole is displaced.
+
+    A shift in the stereographic plane moves the north pole, and keeps the south pole and all right angles.
+    """
     plane = _stereographic(rows[:, None], columns) + _stereographic(*map(np.asarray, _OCEAN_POLE))
     return 90 - 2 * np.degrees(np.arctan(np.abs(plane))), np.degrees(np.angle(plane)) % 360
 

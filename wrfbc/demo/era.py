@@ -1,4 +1,4 @@
-"""Synthetic monthly means in the form of ERA-Interim at NCAR (ds627.1): GRIB 1, three files a month."""
+"""Writes synthetic monthly means in the form of ERA-Interim at NCAR (ds627.1): GRIB 1, three files a month."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -35,7 +35,7 @@ def write_era(
     gaussian_n: int = 16,
     levels: Sequence[int] = ERA_LEVELS_HPA,
 ) -> None:
-    """The means of `world` for each month from the first to the last of `years`; `levels` are in hPa."""
+    """Write the means of `world` for each month from the first to the last of `years`. `levels` are in hPa."""
     lat, lon = gaussian_latitudes(2 * gaussian_n)[::-1, None], np.arange(4 * gaussian_n) * 90 / gaussian_n
     with atomic_path(Path(folder) / "README.txt") as path:
         path.write_text(_README.format(world=world))
@@ -52,7 +52,7 @@ def write_era(
 
 
 def era_terrain(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """No two models have the same mountains."""
+    """Return the synthetic reanalysis's terrain (m), which differs from the model's as real ones do."""
     return World.terrain(lat, lon) * (0.95 + 0.1 * np.cos(np.radians(lat)) * np.sin(np.radians(3 * lon)))
 
 
@@ -108,7 +108,7 @@ def _surface(world: World, lat: np.ndarray, lon: np.ndarray, time: Moment) -> It
 
 
 def _ecmwf_saturation(temperature: np.ndarray) -> np.ndarray:
-    """Pa: over ice below 250.16 K and over water above 273.16 K."""
+    """Return ECMWF's saturation vapour pressure (Pa): over ice below 250.16 K and over water above 273.16 K."""
     water = np.exp(17.502 * (temperature - 273.16) / (temperature - 32.19))
     ice = np.exp(22.587 * (temperature - 273.16) / (temperature + 0.7))
     return 611.21 * (ice + np.clip((temperature - 250.16) / 23, 0, 1) ** 2 * (water - ice))

@@ -38,19 +38,19 @@ def is_land(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
 
 
 def terrain(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
-    """Metres; 0 over the sea."""
+    """Return the terrain height (m), which is 0 over the sea."""
     rise = np.tanh(3 * np.maximum(_inland(lat, lon), 0)) ** 2
     return rise * (300 + sum(height * bump(lat, lon, place) for place, height in _MOUNTAINS))
 
 
 def bump(lat: ArrayLike, lon: ArrayLike, place: Ellipse) -> np.ndarray:
-    """1 at the centre of `place`, and 1/e on its edge."""
+    """Return a Gaussian hill that is 1 at the centre of the ellipse `place`, and 1/e on its edge."""
     north, east = _squared_offsets(lat, lon, place)
     return np.exp(-north) * np.exp(-east)
 
 
 def _inland(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
-    """About 1 in the middle of a continent, 0 on the coast, negative at sea."""
+    """Return how far inland a place is: about 1 in the middle of a continent, 0 on the coast, negative at sea."""
     nearest = np.min([np.add(*_squared_offsets(lat, lon, place)) for place in _CONTINENTS], axis=0)
     phi, lam = np.radians(lat), np.radians(lon)
     return 1 - nearest + np.cos(phi) * (0.2 * np.sin(7 * lam) * np.cos(9 * phi) + 0.1 * np.sin(17 * lam + 20 * phi))

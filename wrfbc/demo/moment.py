@@ -1,4 +1,4 @@
-"""Time, as the synthetic world sees it."""
+"""Represents a time in the synthetic world by the phases of its annual, daily and weather cycles."""
 
 from dataclasses import dataclass, replace
 
@@ -25,7 +25,9 @@ class Moment:
 
     @classmethod
     def at(cls, time: ArrayLike | str, calendar: Calendar = "noleap") -> "Moment":
-        """From a date such as "1981-07-01_12", or from seconds (of any shape) as core.calendars counts them."""
+        """Create a Moment from a date such as "1981-07-01_12", or from an array of seconds as core.calendars counts
+        them.
+        """
         seconds = np.asarray(parse_time(calendar, time) if isinstance(time, str) else time)
         years = np.arange(to_date(calendar, seconds.min()).year, to_date(calendar, seconds.max()).year + 2)
         year = np.interp(seconds, [to_seconds(calendar, year) for year in years.tolist()], years)
@@ -44,11 +46,13 @@ class Moment:
 
     @property
     def summer(self) -> np.ndarray:
-        """1 in late July, -1 in late January."""
+        """The annual cycle: 1 in late July, and -1 in late January."""
         return (self.season * _phase(-0.555)).real
 
     def underground(self, depth: float) -> "Moment":
-        """What reaches `depth` metres by conduction: the seasons come late and weak, and little else comes."""
+        """Return the cycles as heat conduction carries them to `depth` metres: the seasons late and weak, and little
+        else.
+        """
         slow, fast = np.exp(-(1 + 1j) * depth / 2.5), np.exp(-(1 + 1j) * depth / 0.2)
         return replace(self, season=self.season * slow, day=self.day * fast, waves=tuple(w * fast for w in self.waves))
 

@@ -1,4 +1,4 @@
-"""`wrfbc demo`: the ordinary pipeline on synthetic input, judged by the files that it writes."""
+"""`wrfbc demo`: runs the ordinary pipeline on synthetic input, and measures the files that it writes."""
 
 import logging
 import os
@@ -22,7 +22,6 @@ from wrfbc.demo.era import write_era
 from wrfbc.demo.moment import Moment
 from wrfbc.demo.world import World
 from wrfbc.pipeline.outcome import require_room
-from wrfbc.pipeline.run import run
 from wrfbc.report.contrasts import Contrast
 from wrfbc.report.measurements import Measurements
 from wrfbc.report.page import html_report
@@ -30,6 +29,7 @@ from wrfbc.report.runs import find_sets
 from wrfbc.report.settings import ReportSettings
 from wrfbc.runtime.atomic import atomic_path
 from wrfbc.runtime.progress import log
+from wrfbc.study.run import run
 
 _TRUTH, _MODEL = World(trend=0.04), World(trend=0.04, bias=1)
 _SIZE: dict[str, Any] = {"shape": (25, 32), "levels": 12, "ocean_shape": (50, 72)}
@@ -100,7 +100,10 @@ def demonstrate(folder: Path) -> Iterator[str]:
 
 
 def how_to_call() -> str:
-    """What starts this very wrfbc in the user's shell. After `make demo`, it is not on the PATH."""
+    """Return the command that starts this installation of wrfbc in the user's shell.
+
+    After `make demo`, it is not on the PATH.
+    """
     script, on_path = shutil.which("wrfbc", path=sysconfig.get_path("scripts")), shutil.which("wrfbc")
     if not script:
         return f"{_from_here(Path(sys.executable))} -m wrfbc"
@@ -110,7 +113,10 @@ def how_to_call() -> str:
 
 
 def _from_here(path: Path) -> str:
-    """A shell looks for a bare name on the PATH, so a folder stays in it."""
+    """Shorten a program's path for the current folder.
+
+    It keeps a folder, since a shell looks for a bare name on the PATH.
+    """
     if path.parent.parent.is_relative_to(Path.cwd()):
         path = path.relative_to(Path.cwd())
     return _quoted(path)
@@ -143,7 +149,7 @@ def _write_text(path: Path, text: str) -> None:
 
 
 def _against_truth(measured: Measurements) -> Contrast:
-    """No reanalysis has the future, but the planet's formulas do."""
+    """Compare the future with the synthetic planet's true climate, which its formulas give."""
     period, time = measured.target, Moment.month(2080, 7)
     if period.raw is None:
         raise WrfbcError(measured.raw_reason)
@@ -162,6 +168,7 @@ def _against_truth(measured: Measurements) -> Contrast:
 
 
 def _table(*contrasts: Contrast) -> str:
+    """Lay out the RMS errors before and after the correction, for the baseline and the future."""
     lines = [
         f"{'':29}{'July 1981, against':>20}{'July 2080, against':>22}",
         f"{'':29}{'the reanalysis':>20}{'the true climate':>22}",
@@ -180,7 +187,7 @@ def _quoted(path: Path) -> str:
 
 @contextmanager
 def _without_progress() -> Iterator[None]:
-    """Each step takes seconds, and has its own line."""
+    """Hide the progress lines during the block. Each step takes seconds, and has a line of its own."""
     level = log.level
     log.setLevel(logging.WARNING)
     try:

@@ -24,7 +24,10 @@ _WAVE_NUMBERS = (7, 5, 4)  # around the globe; one for each of a Moment's waves
 
 
 class Column(NamedTuple):
-    """With s = p / P0: T = t0 + t1 s + t2 s^2 - 14 ln s, and RH = 12 + moist s."""
+    """The profiles of temperature and humidity at a place and time.
+
+    With s = p / P0: T = t0 + t1 s + t2 s^2 - 14 ln s, and RH = 12 + moist s.
+    """
 
     t0: Values
     t1: Values
@@ -33,7 +36,7 @@ class Column(NamedTuple):
     moist: Values
 
     def like(self, p: Values) -> "Column":
-        """In the precision of `p`: float32 makes large volumes several times faster."""
+        """Return the Column in the precision of `p`. float32 makes large volumes several times faster."""
         dtype = np.float32 if getattr(p, "dtype", None) == np.float32 else np.float64
         return Column(*(np.asarray(part, dtype) for part in self))
 
@@ -55,7 +58,10 @@ class Column(NamedTuple):
         return self.base + _METRES_PER_KELVIN * (self.t1 * (1 - s) + self.t2 / 2 * (1 - s * s) - self.t0 * np.log(s))
 
     def height(self, p: Values, nodes: int = 12) -> Values:
-        """Exact for dry air; the vapour's share is by Gauss's quadrature."""
+        """Return the geopotential height (m) of a pressure.
+
+        It is exact for dry air, and vapour is added by Gauss's quadrature.
+        """
         depth = np.log(P0 / p)
         virtual = 0.0
         for node, weight in zip(*np.polynomial.legendre.leggauss(nodes), strict=True):
@@ -73,7 +79,9 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class World:
-    """The defaults give the true climate: a model of it is the same World with other settings."""
+    """The synthetic planet. The defaults give its true climate, and a model of it is the same World with other
+    settings.
+    """
 
     bias: float = 0.0  # 1 gives a mean error of a few K, and errors in wind, RH, pressure, SST and soil to match
     trend: float = 0.0  # K a year, in air, sea and soil alike
@@ -100,7 +108,7 @@ class World:
         return self.column(lat, lon, time).like(p).specific_humidity(p)
 
     def wind(self, lat: Values, lon: Values, p: Values, time: Moment) -> tuple[Values, Values]:
-        """Eastward and northward: geostrophic outside the tropics, plus trade winds and the bias."""
+        """Return the winds u and v (m/s): geostrophic outside the tropics, plus trade winds and the bias."""
         phi, lam, step = np.radians(np.clip(lat, -89.9, 89.9)), np.radians(lon), 0.01
         lat = np.degrees(phi)
         inverse_coriolis = np.sin(phi) / (_TWICE_OMEGA * (np.sin(phi) ** 2 + 0.1 * np.cos(phi) ** 8))
@@ -116,11 +124,14 @@ class World:
         return u, balanced(0, step, scale / np.cos(phi), error * np.sin(lam + 1))
 
     def surface_pressure(self, lat: Values, lon: Values, time: Moment, terrain: Values = None) -> Values:
-        """On the world's own terrain, or on another: 0 gives the sea-level pressure."""
+        """Return the pressure (Pa) on the world's own terrain, or on another.
+
+        A terrain of 0 gives the sea-level pressure.
+        """
         return self.column(lat, lon, time).pressure(self.terrain(lat, lon) if terrain is None else terrain)
 
     def sea_temperature(self, lat: Values, lon: Values, time: Moment) -> Values:
-        """Defined under the continents too."""
+        """Return the SST (K), which is defined under the continents too."""
         return np.maximum(self._unfrozen_sea(lat, lon, time), SEA_FREEZING)
 
     def sea_ice(self, lat: Values, lon: Values, time: Moment) -> Values:
@@ -132,19 +143,19 @@ class World:
         return np.where(self.is_land(lat, lon), ground, sea + ice * np.minimum(ground - sea, 0))
 
     def soil_temperature(self, lat: Values, lon: Values, depth: float, time: Moment, terrain: Values = None) -> Values:
-        """Defined under the sea too."""
+        """Return the soil temperature (K) at `depth` metres, which is defined under the sea too."""
         time = time.underground(depth)
         air = self.temperature(lat, lon, self.surface_pressure(lat, lon, time, terrain), time)
         return air + 0.5 + 1.5 * np.sin(np.radians(lat)) * time.summer + 0.5 * self.bias
 
     def soil_moisture(self, lat: Values, lon: Values, depth: float, time: Moment) -> Values:
-        """By volume; defined under the sea too."""
+        """Return the volumetric soil moisture at `depth` metres, which is defined under the sea too."""
         phi = np.radians(lat)
         drying = 0.04 * np.sin(phi) * time.underground(depth).summer + 0.012 * self._error(lat, lon, time)
         return 0.26 + 0.06 * np.cos(6 * phi) + 0.02 * np.tanh(depth) - drying
 
     def snow(self, lat: Values, lon: Values, time: Moment, terrain: Values = None) -> Values:
-        """kg m-2; 0 over the sea."""
+        """Return the snow's water equivalent (kg m-2), which is 0 over the sea."""
         frost = np.maximum(272 - self.soil_temperature(lat, lon, 0, time, terrain), 0)
         return self.is_land(lat, lon) * np.minimum(frost * (3 + 0.5 * frost), 1000)
 
@@ -171,12 +182,13 @@ class World:
         )
 
     def _error(self, lat: Values, lon: Values, time: Moment) -> Values:
-        """The pattern of every bias; in K, it is the temperature's at 1000 hPa."""
+        """Return the pattern that every bias follows. In K, it is the temperature bias at 1000 hPa."""
         phi, lam = np.radians(lat), np.radians(lon)
         zonal = 1.5 + np.sin(phi) * time.summer + 0.4 * time.season.imag
         return self.bias * (zonal + 1.5 * np.cos(phi) ** 2 * np.cos(2 * lam - 0.5))
 
     def _unfrozen_sea(self, lat: Values, lon: Values, time: Moment) -> Values:
+        """Return the temperature (K) that the sea would have if it could not freeze."""
         sin = np.sin(np.radians(lat))
         climate = 301.5 - 29 * sin**2 - 5 * sin**4 + 3 * sin * time.summer
         return (
@@ -197,5 +209,5 @@ def dew_point(temperature: Values, relative_humidity: Values) -> Values:
 
 
 def saturation_pressure(temperature: Values) -> Values:
-    """Over water (Bolton 1980)."""
+    """Return the saturation vapour pressure (Pa) over water, after Bolton (1980)."""
     return 611.2 * np.exp(17.67 * (temperature - 273.15) / (temperature - 29.65))

@@ -1,1 +1,1 @@
-"""Commands that look at any tool's intermediate files."""
+"""The commands that examine intermediate files from any tool: check, inspect, diff, plot and export."""

@@ -1,4 +1,7 @@
-"""`xarray.open_dataset(path, engine="wrfbc")`. xarray imports this module whenever it opens any file."""
+"""The xarray engine behind `xarray.open_dataset(path, engine="wrfbc")`.
+
+xarray imports this module whenever it opens any file, so the heavy imports are inside the methods.
+"""
 
 import os
 from collections.abc import Iterable

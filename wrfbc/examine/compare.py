@@ -1,4 +1,4 @@
-"""`wrfbc diff`: two files, folders or climatologies field by field, or a file against a saved listing."""
+"""`wrfbc diff`: compares two files, folders or climatologies field by field, or a file with a saved listing."""
 
 import math
 from collections import Counter
@@ -12,13 +12,13 @@ import numpy as np
 
 from wrfbc.core.errors import WrfbcError, counted, suggestion
 from wrfbc.core.units import conversion
-from wrfbc.examine.findings import FindingCollector, Remark, Report
 from wrfbc.examine.listing import inspect, parse_listing, read_listing
 from wrfbc.examine.monthly import are_climatologies, facts, monthly_sets
 from wrfbc.runtime.parallel import run_tasks
 from wrfbc.runtime.paths import PathLike
 from wrfbc.runtime.progress import progress
 from wrfbc.wps.filesets import intermediate_files, parse_name, record_label, starts_as_intermediate
+from wrfbc.wps.findings import FindingCollector, Remark, Report
 from wrfbc.wps.format import MISSING, Header, read_headers, read_slab
 from wrfbc.wps.geometry import Geometry, oriented, same_points
 
@@ -82,9 +82,13 @@ def diff(
 
 
 def _pair_files(a: Path, b: Path, tally: FindingCollector) -> list[tuple[Path, Path]]:
-    """By date if each folder has one prefix; else by name; else, if names repeat, by path within the folder."""
+    """Pair the files of two folders.
+
+    They are matched by date if each folder has one prefix, and otherwise by name. If names repeat, the path within the
+    folder is used.
+    """
     sides = [(folder, intermediate_files(folder)) for folder in (a, b)]
-    names = {path: parse_name(path.name) for _, files in sides for path in files}
+    names = {path: parse_name(path.name) for path in sides[0][1] + sides[1][1]}
     ways: list[Callable[[Path, Path], object]] = [lambda _, path: path.name, lambda top, path: path.relative_to(top)]
     if all(names.values()) and all(len({n.prefix for p in files if (n := names[p])}) == 1 for _, files in sides):
         ways.insert(0, lambda _, path: (name := names[path]) and name.date)
@@ -100,12 +104,14 @@ def _pair_files(a: Path, b: Path, tally: FindingCollector) -> list[tuple[Path, P
 
 @dataclass(frozen=True)
 class _Comparison:
+    """Compares pairs of files within the given tolerances. It is a class so that worker processes can receive it."""
+
     atol: float
     rtol: float
     tolerances: dict[str, float]
 
     def __call__(self, pair: tuple[Path, Path]) -> tuple[list[Remark], set[str]]:
-        """The differences, and the names of the fields."""
+        """Return the differences between two files, and the names of the fields that they hold."""
         if are_climatologies(*pair):
             return self._climatologies(pair)
         binary = [starts_as_intermediate(path) or not _is_text(path) for path in pair]
@@ -127,7 +133,7 @@ class _Comparison:
         return remarks, {key[0] for side in keys for key in side}
 
     def _climatologies(self, pair: tuple[Path, Path]) -> tuple[list[Remark], set[str]]:
-        """Values are compared over the region and the times that both have."""
+        """Compare two climatologies over the region and the months that both have."""
         remarks = []
         with monthly_sets(pair) as (a, b):
             ours, theirs = facts(a.climatology), facts(b.climatology)
@@ -147,6 +153,7 @@ class _Comparison:
         return remarks, {record.read_name for record in left + right}
 
     def _records(self, pair: tuple[Path, Path], a: Header, b: Header) -> Iterator[Remark]:
+        """Yield the differences in the header and in the values of one field."""
         name, label = a.read_name, record_label(a.read_name, a.level)
         if a.date[:19] != b.date[:19]:
             yield Remark("header", "date", f"the date is {a.date} against {b.date}")
@@ -165,6 +172,7 @@ class _Comparison:
             yield from self._values(name, label, x, y)
 
     def _values(self, name: str, label: str, x: np.ndarray, y: np.ndarray) -> Iterator[Remark]:
+        """Yield a finding if two arrays differ by more than the tolerance, or in where they have missing values."""
         with np.errstate(all="ignore"):
             numbers = np.isfinite(x) & np.isfinite(y) & (x != MISSING) & (y != MISSING)
             holes = int((~numbers & (x != y) & ~(np.isnan(x) & np.isnan(y))).sum())
@@ -178,6 +186,7 @@ class _Comparison:
             yield Remark("values", name, f"{label}: {count:,} of {x.size:,} points, {sizes}", weight=apart.max())
 
     def _entries(self, key: Key, a: dict[str, str], b: dict[str, str]) -> Iterator[Remark]:
+        """Yield the differences between one field's entries in two rd_intermediate listings."""
         label = record_label(*key[:2])
         for entry in (entry for entry in a | b if a.get(entry) != b.get(entry)):
             if entry not in a or entry not in b:
@@ -193,7 +202,7 @@ class _Comparison:
 
 @lru_cache(256)
 def _same_units(a: str, b: str) -> bool:
-    """However they are spelled."""
+    """Return whether two labels mean the same units, however they are spelled."""
     if len(units := {label.lower().replace(" ", "") for label in (a, b)}) == 1 or units <= _FRACTIONS:
         return True
     try:
@@ -203,12 +212,13 @@ def _same_units(a: str, b: str) -> bool:
 
 
 def _is_text(path: Path) -> bool:
-    """Whether to try a file as a listing. Others get the format's own account of what they are."""
+    """Return whether a file looks like a saved rd_intermediate listing."""
     with path.open("rb") as file:
         return b"FIELD" in file.read(1 << 16).replace(b"\0", b"")
 
 
 def _listed(path: Path, binary: bool) -> dict[Key, dict[str, str]]:
+    """Return the listing of a file by field and level. An intermediate file (`binary`) is listed first."""
     fields = parse_listing(str(inspect(path))) if binary else read_listing(path)
     try:
         for field in fields:
@@ -219,6 +229,7 @@ def _listed(path: Path, binary: bool) -> dict[Key, dict[str, str]]:
 
 
 def _keyed(records: list[tuple[str, float, Item]]) -> dict[Key, Item]:
+    """Index records by name, level and occurrence, since a file may hold a field twice."""
     seen: Counter[tuple[str, float]] = Counter()
     keyed = {}
     for name, level, item in records:
@@ -229,7 +240,7 @@ def _keyed(records: list[tuple[str, float, Item]]) -> dict[Key, Item]:
 
 
 def _same_header(a: Geometry, b: Geometry) -> bool:
-    """To the rounding that different tools leave."""
+    """Return whether two headers give the same grid, within the rounding that different tools leave."""
     return (a.nx, a.ny) == (b.nx, b.ny) and all(
         repr(x) == repr(y) or (isinstance(x, float) and math.isclose(x, y, rel_tol=1e-6))
         for x, y in zip(astuple(a.projection), astuple(b.projection), strict=True)

@@ -1,4 +1,4 @@
-"""Intermediate files as a lazy, CF-encoded xarray Dataset; and `export`, which writes that to one NetCDF file."""
+"""Opens intermediate files as a lazy xarray Dataset with CF metadata. `export` writes that to one NetCDF file."""
 
 import re
 from collections import defaultdict
@@ -18,6 +18,7 @@ from wrfbc.core.errors import WrfbcError, suggestion
 from wrfbc.core.fields import FIELDS, UPPER_AIR
 from wrfbc.core.grid import COORDINATES
 from wrfbc.runtime.cf_output import CONVENTIONS, LATITUDE_AXIS, LONGITUDE_AXIS, PRESSURE_AXIS, new_netcdf, time_axis
+from wrfbc.runtime.options import python_command
 from wrfbc.runtime.paths import PathLike, Paths, refuse_to_replace
 from wrfbc.runtime.progress import progress
 from wrfbc.wps.filesets import (
@@ -43,7 +44,7 @@ _ALONG_GRID = {"UU": "x_wind", "VV": "y_wind"}
 
 
 class Steps:
-    """The files of each time. All times must hold what the first does; each is verified when it is read."""
+    """The files of each time step. Every step must hold the fields of the first, which is verified when it is read."""
 
     def __init__(self, files: list[list[Path]], masked: bool) -> None:
         self.files = files
@@ -52,6 +53,7 @@ class Steps:
         self._latest = 0, self.first
 
     def records(self, step: int) -> Records:
+        """Return the file and header of each field at a time step. The latest step is cached."""
         latest = self._latest
         if latest[0] != step:
             found = _records(self.files[step])
@@ -67,10 +69,12 @@ class Steps:
 
 
 def _layout(header: Header) -> tuple[Geometry, str]:
+    """Return what must be the same for a field at every time: its grid and units."""
     return Geometry.of(header), header.units
 
 
 def _records(paths: list[Path]) -> Records:
+    """Index the fields of one time's files by name and level."""
     records: Records = {}
     for path in paths:
         for header in read_headers(path):
@@ -88,6 +92,8 @@ def _records(paths: list[Path]) -> Records:
 
 @dataclass
 class _LazyField(BackendArray):
+    """One variable of the Dataset, which reads its slabs only when it is indexed."""
+
     steps: Steps
     name: str
     levels: list[float]
@@ -111,7 +117,10 @@ class _LazyField(BackendArray):
 
 
 def encoded_dataset(paths: Paths, calendar: Calendar | None = None, *, masked: bool = True) -> xr.Dataset:
-    """Times are still numbers, and -1e30 is NaN if `masked`. Prefixes that share a date are merged, as by metgrid."""
+    """Return the files as a Dataset whose times are still numbers.
+
+    If `masked`, -1e30 becomes NaN. Prefixes that share a date are merged, as metgrid does.
+    """
     dated = [(_date_of(path), path) for path in intermediate_files(paths)]
     calendar = calendar or calendar_of([date for date, _ in dated])
     files = defaultdict(list)
@@ -131,6 +140,7 @@ def encoded_dataset(paths: Paths, calendar: Calendar | None = None, *, masked: b
 
 
 def _date_of(path: Path) -> FileName:
+    """Return a file's date, from its name or else from its first header."""
     date = parse_name(path.name) or parse_date(read_headers(path)[0].date)
     if date:
         return date
@@ -138,7 +148,7 @@ def _date_of(path: Path) -> FileName:
 
 
 def _variables(steps: Steps, coordinates: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
-    """Also adds the coordinates that they need."""
+    """Build a lazy variable for each field, and add the coordinates that they need to `coordinates`."""
     stacks: dict[tuple[str, float | None, Geometry], list[float]] = defaultdict(list)
     for (name, level), (_, header) in steps.first.items():
         stacks[name, level if level in SURFACES else None, Geometry.of(header)].append(level)
@@ -173,6 +183,7 @@ def _variables(steps: Steps, coordinates: dict[str, xr.Variable]) -> dict[str, x
 
 
 def _attributes(header: Header) -> dict[str, str]:
+    """Return the CF attributes of a field."""
     attributes = {"long_name": header.description or header.name, "units": _CF_UNITS.get(header.units, header.units)}
     if header.name in _ALONG_GRID and header.wind_grid_relative and not Geometry.of(header).has_axes:
         attributes["standard_name"] = _ALONG_GRID[header.name]
@@ -184,7 +195,10 @@ def _attributes(header: Header) -> dict[str, str]:
 def _add_grid(
     geometry: Geometry, suffix: str, coordinates: dict[str, xr.Variable]
 ) -> tuple[tuple[str, str], tuple[int, int], str]:
-    """The grid's dimensions, its shape, and the names of its auxiliary coordinates."""
+    """Add a grid's latitudes and longitudes to `coordinates`.
+
+    Returns its dimensions, its shape, and the names of its auxiliary coordinates.
+    """
     lat, lon, dims = f"lat{suffix}", f"lon{suffix}", (f"y{suffix}", f"x{suffix}")
     if geometry.has_axes:
         grid = canonical(geometry)[0]
@@ -198,6 +212,7 @@ def _add_grid(
     return dims, (geometry.ny, geometry.nx), f"{lat} {lon}"
 
 
+@python_command()
 def export(files: Paths, out: PathLike, *, fields: Sequence[str] = (), calendar: str | None = None) -> Path:
     """Write intermediate files as one CF NetCDF file.
 

@@ -1,6 +1,5 @@
-"""`wrfbc inspect`: what an intermediate file holds, in the words of WPS's rd_intermediate; or a climatology."""
+"""`wrfbc inspect`: lists an intermediate file in the format of WPS's rd_intermediate, or summarises a climatology."""
 
-import json
 import math
 import re
 from dataclasses import asdict, dataclass
@@ -14,6 +13,7 @@ from wrfbc.core.fields import FIELDS
 from wrfbc.examine.monthly import MonthlySet, are_climatologies, facts, monthly_sets
 from wrfbc.runtime.paths import PathLike, read_text
 from wrfbc.wps.filesets import SURFACES
+from wrfbc.wps.findings import json_text
 from wrfbc.wps.format import (
     CASSINI,
     GAUSSIAN,
@@ -46,7 +46,7 @@ _ENTRY = re.compile(r"([A-Z][A-Z0-9_ ,()]*?) ?= ?(.*?)(?: +(DESCRIPTION|FCST|PRO
 
 @dataclass(frozen=True)
 class Statistics:
-    """Of the finite values other than -1e30; None where there are none. The mean is not weighted by area."""
+    """The range and mean of a field's valid values, or None if it has none. The mean is not weighted by area."""
 
     minimum: float | None
     mean: float | None
@@ -64,16 +64,19 @@ class ListedField:
 
 @dataclass(frozen=True)
 class Listing:
-    """`str()` gives rd_intermediate's text."""
+    """The fields of one intermediate file. `str()` gives the text that rd_intermediate would print."""
 
     path: Path
     fields: list[ListedField]
 
     def __str__(self) -> str:
-        return "\n".join([*(line for field in self.fields for line in _lines(field)), _LAST_LINE])
+        lines = []
+        for field in self.fields:
+            lines += _lines(field)
+        return "\n".join([*lines, _LAST_LINE])
 
     def to_table(self) -> str:
-        """A line for each field, over all its pressure levels. The ranges need `stats`."""
+        """Return a table with one line for each field, over all its pressure levels. The ranges need `stats`."""
         groups: dict[tuple[str, bool], list[ListedField]] = {}
         for field in self.fields:
             groups.setdefault((field.header.read_name, field.header.level in SURFACES), []).append(field)
@@ -93,7 +96,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class ClimatologyListing:
-    """`str()` gives its facts, and a line for each field: 12 months of records would fill pages."""
+    """A summary of a climatology. `str()` gives its settings, and one line for each field."""
 
     path: Path
     facts: dict[str, str]
@@ -111,6 +114,7 @@ class ClimatologyListing:
 
 
 def _summary(records: list[ListedField]) -> dict[str, Any]:
+    """Return one row of the table, for the records of one field on all its levels."""
     header, levels = records[0].header, [record.header.level / 100 for record in records]
     entry: dict[str, Any] = {"name": header.read_name, "units": header.units, "levels": "surface"}
     if header.level not in SURFACES:
@@ -124,6 +128,7 @@ def _summary(records: list[ListedField]) -> dict[str, Any]:
 
 
 def _table(entries: list[dict[str, Any]]) -> list[str]:
+    """Lay out rows as text in aligned columns, under a heading."""
     rows = [[name.replace("_", " ") for name in entries[0]]] if entries else []
     rows += [[_cell(value) for value in entry.values()] for entry in entries]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -147,12 +152,6 @@ def _list_climatology(means: MonthlySet, stats: bool) -> ClimatologyListing:
             entry |= {"minimum": each[:, 0].min(), "mean": each[:, 1].mean(), "maximum": each[:, 2].max()}
         fields.append(entry | {"made_from": held.recipes.get(key, "")})
     return ClimatologyListing(held.path, facts(held), fields)
-
-
-def json_text(content: dict[str, Any]) -> str:
-    """Strict JSON, which has no NaN or infinity: they become null."""
-    loose = json.dumps({"format_version": 1, **content}, default=str)
-    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2)
 
 
 def inspect(path: PathLike, *, stats: bool = False) -> Listing | ClimatologyListing:
@@ -196,11 +195,12 @@ def _statistics(slab: np.ndarray) -> Statistics:
 
 
 def _numbers(*values: float) -> str:
-    """As C prints float32."""
+    """Format numbers as C's %f does, and so as rd_intermediate prints them."""
     return ", ".join("-nan" if math.isnan(value) and math.copysign(1, value) < 0 else f"{value:f}" for value in values)
 
 
 def _lines(field: ListedField) -> list[str]:
+    """Return the lines that rd_intermediate prints for one field."""
     header, grid = field.header, field.header.projection
     entries: dict[str, tuple[float, ...]] = {
         "REF_X, REF_Y": (header.nx / 2, header.ny / 2) if grid.startloc == "CENTER" else (1, 1),
@@ -241,7 +241,7 @@ def _lines(field: ListedField) -> list[str]:
 
 
 def parse_listing(text: str) -> list[dict[str, str]]:
-    """Each field's entries, such as "LEVEL": "85000.000000"."""
+    """Parse rd_intermediate's text into one dict for each field, with entries such as "LEVEL": "85000.000000"."""
     fields: list[dict[str, str]] = []
     for line in text.split("\n"):
         if len(line) < 300 and (match := _ENTRY.fullmatch(" ".join(line.split()))):
@@ -254,6 +254,7 @@ def parse_listing(text: str) -> list[dict[str, str]]:
 
 
 def read_listing(path: PathLike) -> list[dict[str, str]]:
+    """Read a saved rd_intermediate listing, and raise an error if it is incomplete."""
     fields = parse_listing(read_text(path, _LISTING_BYTES, errors="replace"))
     if not fields:
         raise WrfbcError(f"{path} is neither a WPS intermediate file nor a listing from rd_intermediate.")

@@ -5,6 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from wrfbc.core.constants import is_land
 from wrfbc.core.grid import Grid
 
 _GREY = "0.8"  # where values are missing
@@ -21,9 +22,10 @@ def draw_map(
     signed: bool = False,
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """One map with its colour bar, and the coast of the mask `land`. Without a grid, the axes count points.
+    """Draw one map with its colour bar, and the coastline of the mask `land`.
 
-    `signed` centres the colours on zero. They span all values, unless `limits` fixes them.
+    Without a grid, the axes count points. `signed` centres the colours on zero. They span all values, unless `limits`
+    fixes them.
     """
     rows, columns = values.shape
     x, y = (grid.lon, grid.lat) if grid else (np.arange(columns) + 1.0, np.arange(rows) + 1.0)
@@ -34,8 +36,8 @@ def draw_map(
     colours = colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=_GREY)
     shown = np.ma.masked_invalid(values).astype(np.float64)
     mesh = axes.pcolormesh(x, y, shown, shading="nearest", cmap=colours, vmin=bottom, vmax=top, rasterized=True)
-    if land is not None and min(rows, columns) > 1 and (land >= 0.5).any() and not (land >= 0.5).all():
-        axes.contour(x, y, (land >= 0.5).astype(float), [0.5], colors="black", linewidths=0.6)
+    if land is not None and min(rows, columns) > 1 and is_land(land).any() and not is_land(land).all():
+        axes.contour(x, y, is_land(land).astype(float), [0.5], colors="black", linewidths=0.6)
     extend = ("neither", "min", "max", "both")[(low < bottom) + 2 * (high > top)]
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)), extend=extend)
     bar.set_label(units, parse_math=False)
@@ -52,17 +54,18 @@ def draw_map(
 
 
 def _aspect(grid: Grid | None) -> float:
-    """True shapes at the middle latitude."""
+    """Return the aspect ratio that gives true shapes at the grid's middle latitude."""
     return 1 / max(np.cos(np.radians(grid.lat.mean())), 0.4) if grid and not grid.wraps else 1.0
 
 
 def _degrees(value: float, signs: str) -> str:
+    """Write an axis label such as 30°N. `signs` are the letters for negative and positive values."""
     value = round((value + 180) % 360 - 180, 6)
     return f"{abs(value):g}°{signs[int(value > 0)] if value % 180 else ''}"
 
 
 def draw_outline(axes: Axes, lat: np.ndarray, lon: np.ndarray) -> None:
-    """The edge of a domain, given all its corner points, on a map that is drawn already."""
+    """Draw the edge of a domain on an existing map, given the latitude and longitude of all its cell corners."""
     lat, lon = (np.concatenate([a[0], a[:, -1], a[-1, ::-1], a[::-1, 0]]) for a in (lat, lon))
     axes.set_autoscale_on(False)
     for turn in (-360, 0, 360, 720):  # whichever the map shows

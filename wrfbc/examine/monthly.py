@@ -1,8 +1,9 @@
-"""A climatology as a set of 12 times, or 12 for each hour, with the records that an intermediate file has.
+"""Presents a climatology as if it were a set of intermediate files, one for each month (and hour of the day).
 
 `inspect`, `diff`, `plot` and `report` all see climatologies through it.
 """
 
+import itertools
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "O
 
 @dataclass(frozen=True)
 class Record:
+    """One field of a climatology on one level: its mean, or with `spread` its standard deviation."""
+
     key: str
     pressure: float | None  # Pa; None at the surface
     spread: bool = False  # the standard deviation, and not the mean
@@ -37,7 +40,7 @@ class Record:
 
     @property
     def level(self) -> float:
-        """As a header has it."""
+        """The level as an intermediate file's header has it: in Pa, or 200100 for the surface."""
         level = self.pressure or FIELDS[self.key].level
         assert level
         return level
@@ -49,6 +52,8 @@ class Record:
 
 @dataclass
 class MonthlySet:
+    """An open climatology, limited to a grid and to some months."""
+
     climatology: "Climatology"
     reader: "Reader"
     grid: Grid  # all or part of the climatology's
@@ -57,17 +62,22 @@ class MonthlySet:
 
     @property
     def times(self) -> list[str]:
+        """Return a label for each of its times, such as "Jan" or "Jan 06 UTC"."""
         names = [MONTH_NAMES[month - 1] for month in self.months]
         if not self.hours:
             return names
-        return [f"{name} {hour / HOUR:02g} UTC" for name in names for hour in self.hours]
+        return [f"{name} {hour / HOUR:02g} UTC" for name, hour in itertools.product(names, self.hours)]
 
     def records(self, spread: bool = False) -> list[Record]:
+        """Return a Record for each field and level: of the means, or with `spread` of the standard deviations."""
         keys = self.climatology.with_spread if spread else self.climatology.changes
-        return [Record(key, level, spread) for key in keys for level in self.climatology.levels_of(key)]
+        records = []
+        for key in keys:
+            records += [Record(key, level, spread) for level in self.climatology.levels_of(key)]
+        return records
 
     def read(self, record: Record) -> np.ndarray:
-        """(times, rows, columns)."""
+        """Read a record's values at every time, as (times, rows, columns)."""
         held = self.climatology
         values = self.reader.read(record.key, record.pressure, held.grid.locate(self.grid), record.spread)
         values = values[[held.months.index(month) for month in self.months]]
@@ -76,17 +86,21 @@ class MonthlySet:
         return values.reshape(-1, *self.grid.shape)
 
     def mean(self, record: Record) -> np.ndarray:
-        """Over its times, which all weigh the same."""
+        """Return a record's mean over all times, with equal weights."""
         return self.read(record).mean(axis=0, dtype=np.float64)
 
     def land(self) -> np.ndarray | None:
+        """Return the land mask, or None if the climatology has none."""
         if "LANDSEA" not in self.climatology.changes:
             return None
         return self.read(Record("LANDSEA", None))[0]
 
 
 def are_climatologies(*paths: PathLike) -> bool:
-    """False for intermediate files, and for others, of which their reader gives an account. A mixture is refused."""
+    """Return whether the paths are climatologies. Raise an error if only some are.
+
+    Files of an unknown kind give False, and are left for the reader of intermediate files to report.
+    """
     found = [path for path in paths if _is_climatology(path)]
     others = [path for path in paths if path not in found]
     if found and others:
@@ -107,7 +121,7 @@ def _is_climatology(path: PathLike) -> bool:
 
 @contextmanager
 def monthly_sets(paths: Sequence[PathLike], months: Collection[int] | None = None) -> Iterator[list[MonthlySet]]:
-    """One for each climatology, all with the region and the times that they share, among `months`."""
+    """Open each climatology as a MonthlySet, limited to the region and the `months` that they all have."""
     from wrfbc.correction.climatology import load_climatology
 
     members = [load_climatology(path) for path in paths]
@@ -134,7 +148,7 @@ def month_names(months: Sequence[int]) -> str:
 
 
 def facts(climatology: "Climatology") -> dict[str, str]:
-    """What it says of itself, as text."""
+    """Return a climatology's source, years and settings as text, by name."""
     c = climatology
     return {
         "source": c.source or "not stated",
@@ -151,7 +165,7 @@ def facts(climatology: "Climatology") -> dict[str, str]:
 
 
 def mismatches(a: "Climatology", b: "Climatology") -> list[str]:
-    """What, other than the climate, makes the values of two differ."""
+    """Return a sentence for each setting that makes two climatologies differ for a reason other than climate."""
     found = []
     if a.years and b.years and a.years != b.years:
         found.append(f"They are of different years, {a.years} and {b.years}.")

@@ -1,4 +1,4 @@
-"""`wrfbc plot`: one map of a file, of a mean over files, or of a climatology."""
+"""`wrfbc plot`: draws a map of one field, from a file, a mean over files, or a climatology."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,13 +7,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
+from wrfbc.core.constants import is_land
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid
+from wrfbc.core.remedies import spell
 from wrfbc.examine.maps import draw_map, draw_outline, height_over_width
 from wrfbc.examine.monthly import Record, are_climatologies, mismatches, month_names, monthly_sets
 from wrfbc.runtime.atomic import atomic_path
-from wrfbc.runtime.options import month_list
+from wrfbc.runtime.options import month_list, python_command
 from wrfbc.runtime.paths import PathLike, refuse_to_replace
 from wrfbc.runtime.progress import log
 from wrfbc.wps.domain import window_for
@@ -26,6 +28,8 @@ Listed = TypeVar("Listed", Header, Record)
 
 
 class _Map(NamedTuple):
+    """A field that is ready to draw, with its grid, land mask and labels."""
+
     record: Header | Record
     grid: Grid | None
     values: np.ndarray
@@ -34,6 +38,7 @@ class _Map(NamedTuple):
     units: str
 
 
+@python_command()
 def plot(
     path: PathLike,
     out: PathLike | None = None,
@@ -71,17 +76,20 @@ def plot(
     """
     sides = [_files_of(each) for each in (path, minus) if each is not None]
     paths: list[PathLike] = [file for side in sides for file in side]
-    colours, box = _numbers(limits, "--range", "LOW,HIGH"), _numbers(bbox, "--bbox", "W,E,S,N")
+    colours, box = _numbers(limits, spell("limits"), "LOW,HIGH"), _numbers(bbox, spell("bbox"), "W,E,S,N")
     if colours and colours[0] >= colours[1]:
-        raise WrfbcError("--range takes the lowest value first, and then a higher one.")
+        raise WrfbcError(f"{spell('limits')} takes the lowest value first, and then a higher one.")
     if are_climatologies(*(side[0] for side in sides)):
         shown = _from_climatologies(paths, field, level, _months(months))
     elif months is not None:
-        raise WrfbcError(f"--months is for climatologies, and {path} is none.")
+        raise WrfbcError(f"{spell('months')} is for climatologies, and {path} is none.")
     else:
         shown = _from_files(sides, field, level)
     if (box or wps) and not shown.grid:
-        raise WrfbcError(f"--bbox and --wps need a grid of latitudes and longitudes, and {path} has a projected one.")
+        raise WrfbcError(
+            f"{spell('bbox')} and {spell('wps')} need a grid of latitudes and longitudes, and {path} has a projected "
+            "one."
+        )
     if box and shown.grid:
         west, east, south, north = box
         window = window_for(shown.grid, west, east, south, north, margin=0)
@@ -111,6 +119,7 @@ def plot(
 
 
 def _files_of(path: PathLike) -> list[Path]:
+    """Return the intermediate files that a path or pattern names. They must have one prefix."""
     if Path(path).is_file():
         return [Path(path)]
     files = intermediate_files(path)
@@ -122,6 +131,7 @@ def _files_of(path: PathLike) -> list[Path]:
 
 
 def _numbers(given: Sequence[float] | str | None, flag: str, form: str) -> list[float]:
+    """Parse a setting's list of numbers, which must have the `form` given, such as W,E,S,N."""
     if given is None:
         return []
     try:
@@ -134,7 +144,7 @@ def _numbers(given: Sequence[float] | str | None, flag: str, form: str) -> list[
 
 
 def _from_files(sides: list[list[Path]], field: str | None, level: float | None) -> _Map:
-    """The mean of the first side's files, less that of any second's."""
+    """Return the map of a field's mean over the first list of files, minus its mean over any second list."""
     first = sides[0][0]
     header = _choose(first, read_headers(first), field, level)
     grid = _located(first, header)[0]
@@ -151,7 +161,7 @@ def _from_files(sides: list[list[Path]], field: str | None, level: float | None)
 
 
 def _same_field(path: Path, first: Path, header: Header) -> np.ndarray:
-    """The field in `path` that is `header` in `first`."""
+    """Read from `path` the field that `header` describes in the file `first`."""
     other = header if path == first else _choose(path, read_headers(path), header.read_name, header.level / 100)
     if not _same_grid(header, other) or header.units != other.units:
         raise WrfbcError(
@@ -164,12 +174,14 @@ def _same_field(path: Path, first: Path, header: Header) -> np.ndarray:
 def _from_climatologies(
     paths: list[PathLike], field: str | None, level: float | None, months: Sequence[int] | None
 ) -> _Map:
-    """The mean over `months` of the first, less that of any second."""
+    """Return the map of a field's mean over `months` in the first climatology, minus that in any second."""
     with monthly_sets(paths, months) as sides:
         first = sides[0]
         lacking = sorted(set(months or ()) - set(first.months))
         if lacking:
-            raise WrfbcError(f"{' or '.join(map(str, paths))} lacks {month_names(lacking)}.", "Choose other --months.")
+            raise WrfbcError(
+                f"{' or '.join(map(str, paths))} lacks {month_names(lacking)}.", f"Choose other {spell('months')}."
+            )
         record = _choose(paths[0], first.records(), field, level)
         values, land, known = first.mean(record), first.land(), FIELDS[record.key]
         for other in sides[1:]:
@@ -177,7 +189,7 @@ def _from_climatologies(
             for mismatch in mismatches(first.climatology, other.climatology):
                 log.warning(f"{paths[0]} minus {paths[1]}: {mismatch}")
     if known.only_over and land is not None:  # what it holds elsewhere is only a filling
-        values[(land >= 0.5) != (known.only_over == "land")] = np.nan
+        values[is_land(land) != (known.only_over == "land")] = np.nan
     names = " minus ".join(f"{side.climatology.path} {side.climatology.years}".strip() for side in sides)
     title = f"{record}: {known.description}, mean of {month_names(first.months)}\n{names}"
     return _Map(record, first.grid, values, land, title, known.units)
@@ -190,10 +202,11 @@ def _months(months: Sequence[int] | str | int | None) -> Sequence[int] | None:
     try:
         return month_list(text)
     except ValueError:
-        raise WrfbcError(f"--months: cannot read '{text[:80]}'.", "It takes M-M,M, from 1 to 12.") from None
+        raise WrfbcError(f"{spell('months')}: cannot read '{text[:80]}'.", "It takes M-M,M, from 1 to 12.") from None
 
 
 def _choose(path: PathLike, headers: list[Listed], field: str | None, level: float | None) -> Listed:
+    """Return the header of the field and level asked for. An error lists those that the file has."""
     field = field or ("TT" if any(header.name == "TT" for header in headers) else headers[0].name)
     name = field.upper().removesuffix("_SFC")
     named = [header for header in headers if name in (header.name.upper(), header.read_name)]
@@ -206,11 +219,16 @@ def _choose(path: PathLike, headers: list[Listed], field: str | None, level: flo
         if found:
             return found[-1]
     levels = [f"{header.level / 100:g}" for header in named if header.level not in SURFACES]
-    fix = f"Its levels in hPa: {abridged(levels, 50)}." if levels else "It is a surface field: leave out --level."
+    fix = (
+        f"Its levels in hPa: {abridged(levels, 50)}."
+        if levels
+        else f"It is a surface field: leave out {spell('level')}."
+    )
     raise WrfbcError(f"{path} has no {record_label(name, level * 100)}.", fix)
 
 
 def _located(path: PathLike, header: Header) -> tuple[Grid | None, np.ndarray]:
+    """Read a field, and return it south first with its Grid. A projected grid has no Grid."""
     geometry, values = Geometry.of(header), read_values(path, header)
     try:
         return (canonical(geometry)[0], oriented(geometry, values)) if geometry.has_axes else (None, values)

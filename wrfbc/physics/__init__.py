@@ -1,1 +1,1 @@
-"""Pure array functions and compiled kernels, in SI units."""
+"""The physics: pure array functions and compiled kernels, in SI units."""

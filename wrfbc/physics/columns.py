@@ -1,4 +1,4 @@
-"""What the kinds of vertical interpolation share: their inputs and outputs, seen as rows of columns."""
+"""Prepares the arrays for vertical interpolation, which treats a grid as one long row of columns."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ Needs = dict[str, tuple[frozenset[str], ...]]
 
 
 def alternatives(*choices: str) -> tuple[frozenset[str], ...]:
+    """Turn strings such as "ta hus" into sets of inputs, any one of which is enough for an output."""
     return tuple(frozenset(choice.split()) for choice in choices)
 
 
@@ -16,9 +17,9 @@ def alternatives(*choices: str) -> tuple[frozenset[str], ...]:
 def as_columns(
     needs: Needs, nsource: int, ntarget: int, given: Mapping[str, np.ndarray], out: Mapping[str, np.ndarray]
 ) -> Iterator[tuple[dict[str, np.ndarray], dict[str, np.ndarray]]]:
-    """Contiguous float32 views with the two horizontal axes merged, those of `given` read-only.
+    """Check the inputs and outputs, and return float32 views with the two horizontal axes merged.
 
-    Kernels check no bounds, so shapes are checked here.
+    The views of `given` are read-only. Kernels check no bounds, so all shapes are checked here.
     """
     for key in out:
         if not any(choice <= given.keys() for choice in needs[key]):
@@ -37,6 +38,7 @@ def as_columns(
 
 
 def merged(key: str, array: np.ndarray, levels: tuple[int, ...], plane: tuple[int, ...]) -> np.ndarray:
+    """Check an array's shape, and return it with its two horizontal axes merged into one."""
     if array.shape != levels + plane:
         raise ValueError(f"{key} has the shape {array.shape}, not {levels + plane}")
     return np.require(array, np.float32, ["C", "A", "E"]).reshape(*levels, plane[0] * plane[1])

@@ -21,14 +21,17 @@ _ROUNDER = f32(1.5 * 2**23)  # adding it leaves the nearest integer in the low b
 
 @kernel(forceinline=True)
 def clip(x: f32, low: f32, high: f32) -> f32:
-    """NaN stays NaN."""
+    """Limit x to the range from `low` to `high`. NaN stays NaN."""
     x = low if x < low else x
     return high if x > high else x
 
 
 @kernel(forceinline=True)
 def log(x: f32) -> f32:
-    """ln x for positive, normal x: with x = m 2^n and m near 1, ln m = 2 artanh((m - 1) / (m + 1)) as a series."""
+    """Return ln x for a positive, normal x.
+
+    With x = m 2^n and m near 1, ln m = 2 artanh((m - 1) / (m + 1)), which is summed as a series.
+    """
     bits = f32(x).view(i32)
     n = i32(i32(bits - _ROOT_HALF_BITS) >> 23)
     m = i32(bits - (n << 23)).view(f32)
@@ -40,7 +43,10 @@ def log(x: f32) -> f32:
 
 @kernel(forceinline=True)
 def exp(x: f32) -> f32:
-    """e^x = 2^n e^r with r = x - n ln 2, and e^r as a series; x is kept within float32's normal range."""
+    """Return e^x, with x limited to float32's normal range.
+
+    It is 2^n e^r with r = x - n ln 2, and e^r is summed as a series.
+    """
     x = clip(x, f32(-87), f32(87))
     rounded = x * _LOG2_E + _ROUNDER
     n = rounded - _ROUNDER

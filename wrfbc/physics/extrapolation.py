@@ -1,4 +1,4 @@
-"""From the lowest level of a column down to the surface, and on below the ground. SI units, float32.
+"""Extrapolates from a column's lowest level to the surface, and below the ground. SI units, float32.
 
 Temperature, height and sea-level pressure follow ECMWF's formulation, as in Trenberth, Berry and Buja (1993),
 NCAR/TN-396, and NCL's `vinth2p_ecmwf` and `pslec`.
@@ -18,7 +18,10 @@ _WARM, _COLD, _PLATEAU = 290.5, 255.0, 298.0  # K
 
 
 class Ground(NamedTuple):
-    """The imagined air below each column's surface: a temperature T* there, and a = d ln T / d ln p."""
+    """The fictitious air below each column: its temperature T* (K) at the surface, and alpha = d ln T / d ln p.
+
+    Temperature and height each have their own pair. In the formulas, alpha is written a.
+    """
 
     t_star: np.ndarray
     alpha: np.ndarray
@@ -27,7 +30,10 @@ class Ground(NamedTuple):
 
 
 def surface_temperature(t_low: np.ndarray, p_low: np.ndarray, ps: np.ndarray) -> np.ndarray:
-    """T* = T (1 + a0 (ps / p - 1)) from the lowest level, with a0 = 0.0065 Rd / g."""
+    """Extrapolate the lowest level's temperature to the surface (K), with the standard lapse rate.
+
+    T* = T (1 + a0 (ps / p - 1)), where a0 = 0.0065 Rd / g.
+    """
     return t_low * (1 + STANDARD_ALPHA * (ps / p_low - 1))
 
 
@@ -54,32 +60,42 @@ def ground(t_low: np.ndarray, p_low: np.ndarray, ps: np.ndarray, orog: np.ndarra
 
 
 def temperature_below(t_star: Any, alpha: Any, depth: Any) -> Any:
-    """T = T* (1 + y + y^2/2 + y^3/6), y = a depth, depth = ln(p / ps). For arrays or scalars."""
+    """Return the temperature (K) below the ground, at `depth` = ln(p / ps). For arrays or scalars.
+
+    T = T* (1 + y + y^2/2 + y^3/6), where y = a depth.
+    """
     y = alpha * depth
     return t_star * (ONE + y * (ONE + y * (HALF + y * f32(1 / 6))))
 
 
 def height_below(orog: Any, t_star: Any, alpha: Any, depth: Any) -> Any:
-    """z = zs - (Rd / g) T* depth (1 + y/2 + y^2/6), y = a depth, depth = ln(p / ps). For arrays or scalars."""
+    """Return the geopotential height (m) below the ground, at `depth` = ln(p / ps). For arrays or scalars.
+
+    z = zs - (Rd / g) T* depth (1 + y/2 + y^2/6), where y = a depth.
+    """
     y = alpha * depth
     return orog - HEIGHT_PER_KELVIN * t_star * depth * (ONE + y * (HALF + y * f32(1 / 6)))
 
 
 def sea_level_pressure(below: Ground, ps: np.ndarray, orog: np.ndarray) -> np.ndarray:
-    """ps exp(x (1 - a x/2 + (a x)^2/3)), x = g zs / (Rd T*)."""
+    """Reduce the surface pressure to sea level (Pa).
+
+    It is ps exp(x (1 - a x/2 + (a x)^2/3)), where x = g zs / (Rd T*) and zs is the terrain height.
+    """
     x = orog / (HEIGHT_PER_KELVIN * below.t_star_for_height)
     y = below.alpha_for_height * x
     return ps * np.exp(x * (1 - y / 2 + y * y / 3))
 
 
 def wind_factor(tv_low: np.ndarray, p_low: np.ndarray, ps: np.ndarray) -> np.ndarray:
-    """10 m wind over that of the lowest level: (10 / h)^0.145, where h = (Rd / g) Tv ln(ps / p), at least 10 m.
+    """Return the ratio of the 10 m wind to that of the lowest level, by the power law (10 / h)^0.145.
 
-    Heights minus terrain would be no better for h, and useless where the two come from different grids.
+    The level's height is h = (Rd / g) Tv ln(ps / p), and at least 10 m. Heights minus terrain would be no better for h,
+    and useless where the two come from different grids.
     """
     return wind_factor_at(HEIGHT_PER_KELVIN * tv_low * np.log(ps / p_low))
 
 
 def wind_factor_at(height: np.ndarray) -> np.ndarray:
-    """The same, for a level that many metres above the ground."""
+    """Return the ratio of the 10 m wind to the wind at `height` metres above the ground."""
     return np.exp(0.145 * np.log(10 / np.maximum(height, 10)))

@@ -25,39 +25,48 @@ _EPSILON = f32(0.622)  # molar mass of water over that of dry air
 
 
 def relative_humidity(t: ArrayLike, q: ArrayLike, p: ArrayLike, phase: Phase) -> np.ndarray:
-    """RH = 100 e / es(T) with e = q p / (0.622 + 0.378 q), within 0 to 100."""
+    """Convert specific humidity to RH, within 0 to 100.
+
+    RH = 100 e / es(T), where the vapour pressure is e = q p / (0.622 + 0.378 q).
+    """
     return _elementwise(_relative_humidities, (t, q, p), PHASES[phase])
 
 
 def specific_humidity(t: ArrayLike, rh: ArrayLike, p: ArrayLike, phase: Phase) -> np.ndarray:
-    """q = 0.622 e / (p - 0.378 e) with e = es(T) RH / 100."""
+    """Convert RH to specific humidity: q = 0.622 e / (p - 0.378 e), where e = es(T) RH / 100."""
     return _elementwise(_specific_humidities, (t, rh, p), PHASES[phase])
 
 
 def from_dew_point(t: ArrayLike, td: ArrayLike, phase: Phase) -> np.ndarray:
-    """RH = 100 es_water(Td) / es(T), within 0 to 100. A dew point is over water, also below freezing."""
+    """Convert a dew point to RH = 100 es_water(Td) / es(T), within 0 to 100.
+
+    A dew point is over water, also below freezing.
+    """
     return _elementwise(_rescale, (SATURATED, td, t), WATER, PHASES[phase])
 
 
 def convert_phase(rh: ArrayLike, t: ArrayLike, have: str, want: Phase) -> np.ndarray:
-    """RH es_have(T) / es_want(T). Only the result is kept within 0 to 100: air can be supersaturated over ice."""
+    """Convert RH from the phase `have` to the phase `want`: RH es_have(T) / es_want(T).
+
+    Only the result is kept within 0 to 100, since air can be supersaturated over ice.
+    """
     if PHASES[have] == PHASES[want]:
         return np.clip(np.asarray(rh, f32), ZERO, SATURATED)
     return _elementwise(_rescale, (rh, t, t), PHASES[have], PHASES[want])
 
 
 def virtual_temperature(t: Any, q: Any) -> Any:
-    """Tv = T (1 + 0.61 q), for arrays or scalars."""
+    """Return the virtual temperature Tv = T (1 + 0.61 q), for arrays or scalars."""
     return t * (ONE + f32(0.61) * q)
 
 
 def virtual_temperature_from_rh(t: np.ndarray, rh: ArrayLike, p: ArrayLike, phase: Phase) -> np.ndarray:
-    """Tv, from the relative humidity."""
+    """Return the virtual temperature (K), given RH in place of specific humidity."""
     return virtual_temperature(t, specific_humidity(t, rh, p, phase))
 
 
 def at_constant_vapour(rh: ArrayLike, t: ArrayLike, new_t: ArrayLike, phase: Phase) -> np.ndarray:
-    """The RH of the same vapour at another temperature: RH es(T) / es(T'), within 0 to 100."""
+    """Return the RH that the same vapour has at the temperature `new_t`: RH es(T) / es(T'), within 0 to 100."""
     return _elementwise(_rescale, (rh, t, new_t), PHASES[phase], PHASES[phase])
 
 
@@ -66,7 +75,9 @@ virtual_temperature_at = kernel(forceinline=True)(virtual_temperature)
 
 @kernel(forceinline=True)
 def _saturation_pressure(t: f32, phase: int) -> f32:
-    """Over water, Bolton (1980): 611.2 exp(17.67 (T - 273.15) / (T - 29.65)).
+    """Return the saturation vapour pressure es (Pa) in a phase.
+
+    Over water, Bolton (1980): 611.2 exp(17.67 (T - 273.15) / (T - 29.65)).
 
     Over ice, Tetens' form with the IFS's constants: 611.21 exp(22.587 (T - 273.16) / (T + 0.7)).
     """
@@ -84,12 +95,14 @@ def _saturation_pressure(t: f32, phase: int) -> f32:
 
 @kernel(forceinline=True)
 def relative_humidity_at(t: f32, q: f32, p: f32, phase: int) -> f32:
+    """The scalar form of `relative_humidity`, for kernels."""
     saturation = (_EPSILON + (ONE - _EPSILON) * q) * _saturation_pressure(t, phase)
     return clip(SATURATED * q * p / saturation, ZERO, SATURATED)
 
 
 @kernel(forceinline=True)
 def specific_humidity_at(t: f32, rh: f32, p: f32, phase: int) -> f32:
+    """The scalar form of `specific_humidity`, for kernels."""
     e = clip(rh / SATURATED * _saturation_pressure(t, phase), ZERO, p)
     return _EPSILON * e / (p - (ONE - _EPSILON) * e)
 
@@ -108,13 +121,14 @@ def _specific_humidities(t: np.ndarray, rh: np.ndarray, p: np.ndarray, out: np.n
 
 @kernel()
 def _rescale(rh: np.ndarray, t_have: np.ndarray, t_want: np.ndarray, out: np.ndarray, have: int, want: int) -> None:
+    """Write RH es_have(t_have) / es_want(t_want) into `out`, within 0 to 100."""
     for i in range(out.size):
         ratio = _saturation_pressure(t_have[i], have) / _saturation_pressure(t_want[i], want)
         out[i] = clip(rh[i] * ratio, ZERO, SATURATED)
 
 
 def _elementwise(loop: Callable[..., None], arrays: tuple[ArrayLike, ...], *phases: int) -> np.ndarray:
-    """Broadcast and cast piece by piece, so that one compiled loop serves every shape and type."""
+    """Apply a compiled loop to arrays of any shape and type, by broadcasting and casting them piece by piece."""
     inputs = np.broadcast_arrays(*arrays)
     result = np.empty(inputs[0].shape, f32)
     access: Any = [["readonly", "contig", "aligned"]] * len(inputs) + [["writeonly", "contig"]]

@@ -1,8 +1,8 @@
-"""Hybrid sigma-pressure levels to pressure levels, as NCL's `cz2ccm`, `vinth2p_ecmwf` and `pslec` do it.
+"""Interpolates from hybrid sigma-pressure levels to pressure levels, as NCL's `cz2ccm`, `vinth2p_ecmwf` and `pslec` do.
 
-One kernel climbs through a block of neighbouring columns, holding only two model levels at a time. The block's range
-of surface pressure says which target levels can lie between the two, so no column is searched and every loop over
-columns is a vector loop.
+One kernel climbs through a block of neighbouring columns, holding only two model levels at a time. The block's range of
+surface pressure says which target levels can lie between the two, so no column is searched and every loop over columns
+is a vector loop.
 """
 
 from collections.abc import Mapping
@@ -75,14 +75,17 @@ def to_pressure_levels(
 
 
 def in_thick_layers(ap: np.ndarray, b: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Those of `levels` (Pa) whose heights are not linear in ln p."""
+    """Return those of `levels` (Pa) that lie in a model layer too thick for height to be linear in ln p."""
     p = ap + b * 1e5
     inside = (p[:-1, None] < levels) & (levels < p[1:, None])
     return levels[inside[_is_thick(ap, b)].any(axis=0)]
 
 
 def _is_thick(ap: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """For the layer under each level. Judged at one surface pressure, so that all columns are treated alike."""
+    """Return whether the layer under each model level is very thick.
+
+    It is judged at one surface pressure, so that all columns are treated alike.
+    """
     p = ap + b.astype(float) * 1e5
     return p[1:] > _THICK * p[:-1]
 
@@ -90,7 +93,10 @@ def _is_thick(ap: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _near_surface(
     ap: np.ndarray, b: np.ndarray, given: dict[str, np.ndarray], out: dict[str, np.ndarray], phase: Phase
 ) -> None:
-    """2 m temperature continues the two lowest levels linearly in ln p; 2 m RH is the lowest level's."""
+    """Derive the 2 m and 10 m fields from the lowest model levels.
+
+    Temperature continues the two lowest levels linearly in ln p, and RH is the lowest level's.
+    """
     ps = given["ps"]
     p = ap[-1] + b[-1] * ps
     lowest = {key: values[-1] for key, values in given.items() if key in _INPUTS}
@@ -126,7 +132,11 @@ def _climb(
     targets: Arrays,
     phase: int,
 ) -> None:
-    """Each layer writes the columns where a target lies above its base, so the last to write is the one around it."""
+    """Interpolate all columns, layer by layer from the ground upward.
+
+    Each layer writes the columns where a target level lies above its base, so the last to write is the layer that
+    contains it.
+    """
     rows = np.zeros((2, LN_P + 1, BLOCK), f32)
     weight, ln_ps = np.zeros(BLOCK, f32), np.zeros(BLOCK, f32)
     bottom = len(ap) - 1
@@ -161,7 +171,7 @@ def _climb(
 def _load(
     ap: f32, b: f32, ps: np.ndarray, sources: Arrays, k: int, start: int, targets: Arrays, phase: int, level: np.ndarray
 ) -> None:
-    """Fill the rows of model level k, all but derived heights."""
+    """Copy model level k of a block into the rows of `level`, and derive its pressure and RH."""
     n = ps.size
     for field in range(len(sources)):
         if sources[field].size:
@@ -185,7 +195,10 @@ def _load(
 
 @kernel()
 def _integrate(from_ground: bool, orog: np.ndarray, ln_ps: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-    """The upper level's height. Between the ground and the lowest level, Tv is that level's."""
+    """Integrate the hydrostatic equation up to the level `upper`, and store its height.
+
+    Between the ground and the lowest level, Tv is that level's.
+    """
     t, q, tv, z, ln_p = upper[T], upper[Q], upper[TV], upper[Z], upper[LN_P]
     for i in range(orog.size):
         tv[i] = virtual_temperature_at(t[i], q[i])

@@ -1,7 +1,8 @@
-"""Hybrid height levels, z = a + b orog, to pressure levels: the Unified Model's, as in UKESM, HadGEM and ACCESS.
+"""Interpolates from hybrid height levels, z = a + b orog, to pressure levels.
 
-Pressure is integrated up from the ground, block by block as in hybrid.py. The winds lie on levels of their own, and are
-interpolated to the heights that this gives for the pressure levels.
+These are the levels of the Unified Model, as in UKESM, HadGEM and ACCESS. Pressure is integrated up from the ground,
+block by block as in hybrid.py. The winds lie on levels of their own, and are interpolated to the heights that this
+gives for the pressure levels.
 
 z is taken as geopotential height: gravity is constant, as it is for the terrain and in the Unified Model's usual
 setting. docs/method.md says how little that choice matters.
@@ -34,13 +35,14 @@ _AT_THE_TOP = 0.05  # m: the rounding of a height of 100 km
 
 
 class Heights(NamedTuple):
-    """z = a + b orog in metres, top first."""
+    """A hybrid height coordinate, z = a + b orog in metres, top first."""
 
     a: np.ndarray
     b: np.ndarray
     orog: np.ndarray
 
     def of(self, level: int) -> np.ndarray:
+        """Return the height (m) of one model level in every column."""
         return self.a[level] + self.b[level] * self.orog
 
 
@@ -119,7 +121,10 @@ def _near_surface(
 
 @kernel()
 def _span(values: np.ndarray) -> tuple[float, float]:
-    """Bounds that hold all values. They are whole numbers, whose least and greatest the compiler can vectorise."""
+    """Return whole numbers below and above all values.
+
+    The compiler can vectorise the minimum and maximum of integers.
+    """
     low = high = i32(values[0])
     for i in range(values.size):
         low, high = min(low, i32(values[i])), max(high, i32(values[i]))
@@ -139,7 +144,7 @@ def _climb(
     targets: Arrays,
     phase: int,
 ) -> None:
-    """Each layer writes the columns where a target lies above its base, so the last to write is the one around it."""
+    """Interpolate all columns, layer by layer from the ground upward, as `hybrid._climb` does."""
     rows = np.zeros((2, LN_P + 1, BLOCK), f32)
     weight, ln_ps = np.zeros(BLOCK, f32), np.zeros(BLOCK, f32)
     bottom, highest = len(a) - 1, levels.min()
@@ -174,7 +179,10 @@ def _climb(
 def _load(
     a: f32, b: f32, orog: np.ndarray, ta: np.ndarray, q: np.ndarray, phase: int, lower: np.ndarray, upper: np.ndarray
 ) -> None:
-    """Fill the rows of the upper level. Each loop touches few arrays, or it would not be vectorised."""
+    """Fill the rows of the level `upper`, with its pressure from the hydrostatic equation.
+
+    Each loop touches few arrays, or it would not be vectorised.
+    """
     t, tv, z, ln_p, p, rh = upper[T], upper[TV], upper[Z], upper[LN_P], upper[P], upper[RH]
     base_tv, base_z, base_ln_p = lower[TV], lower[Z], lower[LN_P]
     for i in range(orog.size):
@@ -194,7 +202,10 @@ def _load(
 def _to_heights(
     a: np.ndarray, b: np.ndarray, orog: np.ndarray, values: np.ndarray, heights: np.ndarray, out: np.ndarray
 ) -> None:
-    """Linear in height. Beyond its lowest and highest levels, a column keeps their values."""
+    """Interpolate `values` linearly to `heights` (m).
+
+    Beyond its lowest and highest levels, a column keeps their values.
+    """
     bottom = len(a) - 1
     for start in range(0, orog.size, BLOCK):
         block = slice(start, min(start + BLOCK, orog.size))

@@ -15,7 +15,7 @@ _SCALE_HEIGHTS = (4400.0, 11_000.0)  # m: Rd Tv / g from 150 to 375 K
 
 
 def thickening(lower: float, upper: float, warming_below: np.ndarray, warming_above: np.ndarray) -> np.ndarray:
-    """How much thicker (m) the layer between two pressures gets: (Rd / g) mean(dTv) ln(p_lower / p_upper).
+    """Return how much thicker (m) the layer between two pressures gets: (Rd / g) mean(dTv) ln(p_lower / p_upper).
 
     The warmings are the changes in virtual temperature (K) at the two pressures.
     """
@@ -32,11 +32,12 @@ class AtPressure:
         self._depth = axis[self._upper] - axis[self._upper - 1]
 
     def value(self, values: np.ndarray) -> np.ndarray:
+        """Return each column's value at its pressure."""
         lower, upper = self._neighbours(values)
         return lower + (upper - lower) * self._above_lower / self._depth
 
     def scale_height(self, heights: np.ndarray) -> np.ndarray:
-        """H = -dz / d ln p = Rd Tv / g, in m."""
+        """Return each column's scale height (m) at its pressure: H = -dz / d ln p = Rd Tv / g."""
         lower, upper = self._neighbours(heights)
         return np.clip((upper - lower) / self._depth, *_SCALE_HEIGHTS)
 

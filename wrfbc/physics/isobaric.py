@@ -1,4 +1,4 @@
-"""Pressure levels to other pressure levels, with the holes below the ground filled."""
+"""Interpolates from pressure levels to other pressure levels, and fills the missing values below the ground."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -64,6 +64,7 @@ def to_pressure_levels(
 
 
 def _interpolate(source_levels: np.ndarray, values: np.ndarray, levels: np.ndarray, out: np.ndarray) -> None:
+    """Interpolate linearly in ln p into `out`. A level outside the input's range becomes NaN."""
     for p, row in zip(levels, out, strict=True):
         k = np.searchsorted(source_levels, p * (1 - _SAME_LEVEL))
         if k < len(source_levels) and source_levels[k] <= p * (1 + _SAME_LEVEL):
@@ -77,12 +78,12 @@ def _interpolate(source_levels: np.ndarray, values: np.ndarray, levels: np.ndarr
 
 
 def _at(values: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Each column's value at its own level; NaN where that is negative."""
+    """Return each column's value at its own level index; NaN where that is negative."""
     return np.where(level < 0, f32(np.nan), values[np.maximum(level, 0), np.arange(level.size)])
 
 
 class _Columns:
-    """The input as (levels, columns), and what several outputs derive from it."""
+    """The input as arrays of (levels, columns), with the derived fields that several outputs share."""
 
     def __init__(self, levels: np.ndarray, given: dict[str, np.ndarray], phase: Phase) -> None:
         self.p = levels.astype(f32)
@@ -90,14 +91,17 @@ class _Columns:
         self.phase = phase
 
     def field(self, key: str) -> np.ndarray:
-        """An output field on the input's levels."""
+        """Return an output field on the input's levels, deriving RH or heights if the input lacks them."""
         name = {"UU": "ua", "VV": "va", "TT": "ta", "RH": "hur", "GHT": "zg"}[key]
         if name in self.given:
             return self.given[name]
         return self.derived_rh if key == "RH" else self.derived_heights()
 
     def lowest(self, values: np.ndarray, above_ground: bool = False) -> np.ndarray:
-        """Each column's lowest level that has a value; -1 if there is none, or a hole above the ground under it."""
+        """Return the index of each column's lowest level that has a value.
+
+        It is -1 if there is none, or if a value is missing above the ground.
+        """
         level = np.full(values.shape[1], -1)
         for k in reversed(range(len(values))):
             pending = level < 0
@@ -110,15 +114,20 @@ class _Columns:
         return np.where(first_hole >= self.given.get("ps", _HIGHEST_GROUND) - _HOLE_MARGIN, level, -1)
 
     def pressure(self, level: np.ndarray) -> np.ndarray:
+        """Return the pressure (Pa) of each column's level index; NaN for -1."""
         return np.append(self.p, f32(np.nan))[level]
 
     @cached_property
     def base(self) -> np.ndarray:
-        """The lowest level of real air: a reanalysis's values under the ground are themselves extrapolated."""
+        """The index of each column's lowest level above the ground.
+
+        A reanalysis's values under it are extrapolated already.
+        """
         return self.lowest(self.given["ta"], above_ground=True)
 
     @cached_property
     def ground(self) -> Ground:
+        """The fictitious air below each column, for extrapolation."""
         ta, ps, orog = self.given["ta"], self.given["ps"], self.given["orog"]
         level = np.where(self.p[0] > ps, 0, self.base)  # all levels may be under the ground
         return extrapolation.ground(_at(ta, level), self.pressure(level), ps, orog)
@@ -128,7 +137,10 @@ class _Columns:
         return humidity.relative_humidity(self.given["ta"], self.given["hus"], self.p[:, None], self.phase)
 
     def derived_heights(self) -> np.ndarray:
-        """Up from the ground by the trapezoid rule for dz = -(Rd / g) Tv d ln p; NaN under the lowest level of air."""
+        """Integrate heights (m) up from the ground by the trapezoid rule for dz = -(Rd / g) Tv d ln p.
+
+        They are NaN under the lowest level of air.
+        """
         ta, ps, q = self.given["ta"], self.given["ps"], self.given.get("hus")
         if q is None:
             q = humidity.specific_humidity(ta, self.given["hur"], self.p[:, None], self.phase)
@@ -148,7 +160,7 @@ class _Columns:
         return heights
 
     def fill_below(self, key: str, values: np.ndarray, levels: np.ndarray, out: np.ndarray) -> None:
-        """Write the levels that lie under each column's lowest value."""
+        """Fill the output levels that lie under each column's lowest value."""
         extrapolated = key in ("TT", "GHT")
         if extrapolated and not self.given.keys() >= HELPS_BELOW_GROUND:
             return
@@ -164,6 +176,7 @@ class _Columns:
             row[under] = self.extrapolate(key, p, under) + step[under] if extrapolated else low[under]
 
     def extrapolate(self, key: str, p: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
+        """Return the temperature or height at the underground pressure p, in some columns."""
         depth = np.log(p / self.given["ps"][columns])
         below = Ground(*(values[columns] for values in self.ground))
         if key == "TT":
@@ -172,7 +185,7 @@ class _Columns:
         return extrapolation.height_below(orog, below.t_star_for_height, below.alpha_for_height, depth)
 
     def near_surface(self, key: str) -> np.ndarray:
-        """As on hybrid levels, from the lowest levels above the ground."""
+        """Derive a 2 m or 10 m field from the lowest levels above the ground, as on hybrid levels."""
         values, ps = self.field(key), self.given["ps"]
         level = self.lowest(values, above_ground=True)
         p_low, low = self.pressure(level), _at(values, level)

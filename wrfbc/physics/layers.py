@@ -1,4 +1,4 @@
-"""From two neighbouring model levels to the pressure levels between them, for a block of columns.
+"""Interpolates from two neighbouring model levels to the pressure levels between them, for a block of columns.
 
 The kernels for hybrid pressure and for hybrid height both climb through a block with these.
 """
@@ -76,9 +76,10 @@ def interpolate(
 
 @kernel()
 def bend_heights(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, heights: np.ndarray) -> None:
-    """Where temperature is linear in ln p, height is a parabola. Add its distance from the straight line.
+    """Add the curvature of height in ln p to linearly interpolated heights.
 
-    NCL leaves that out. It is small between a usual model's levels, but over 100 m in a very thick layer.
+    Where temperature is linear in ln p, height is a parabola. NCL leaves that out. It is small between a usual model's
+    levels, but over 100 m in a very thick layer.
     """
     for i in range(heights.size):
         w = max(weight[i], ZERO)

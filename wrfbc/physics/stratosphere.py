@@ -11,9 +11,10 @@ LOWEST_TOP = 30_000.0  # Pa: under it there is too much water to make up
 
 
 def continue_humidity(levels: np.ndarray, known: int, t: np.ndarray, rh: np.ndarray, phase: Phase) -> None:
-    """Write `rh` above the first `known` of `levels` (Pa, bottom first), as NCEP's first reanalysis needs.
+    """Fill `rh` above the first `known` of `levels` (Pa, bottom first), for input whose humidity ends low.
 
-    Specific humidity goes from the highest known level's to the stratosphere's at 100 hPa, as a power of pressure.
+    NCEP's first reanalysis needs this. Specific humidity goes from the highest known level's to the stratosphere's at
+    100 hPa, as a power of pressure.
     """
     top = levels[known - 1]
     q_top = np.maximum(humidity.specific_humidity(t[known - 1], rh[known - 1], top, phase), SPECIFIC_HUMIDITY)
@@ -26,7 +27,7 @@ def continue_humidity(levels: np.ndarray, known: int, t: np.ndarray, rh: np.ndar
 
 
 def stratospheric_share(levels: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """For each level (Pa) and latitude: 0 in the troposphere, rising to 1 in the stratosphere.
+    """Return a weight for each level (Pa) and latitude: 0 in the troposphere, rising to 1 in the stratosphere.
 
     It is ln(p0 / p) / ln 1.5, within 0 to 1. The tropopause p0 = (150 + 150 sin² lat) hPa is a rough one.
     """

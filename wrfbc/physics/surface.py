@@ -1,4 +1,4 @@
-"""The ground: soil profiles onto the output layers, and the surface fields onto another terrain."""
+"""Averages soil profiles onto the output layers, and moves the surface fields to another terrain height."""
 
 import re
 
@@ -15,7 +15,7 @@ _NEAR_SURFACE = ("TT_SFC", "SKINTEMP", "TAVGSFC")  # best stand-in for the air f
 
 
 def layer_edges(nodes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Top and bottom of each node's layer, as CLM places them.
+    """Return the top and bottom of the soil layer around each node depth, as CLM places them.
 
     Edges lie midway between nodes. The shallowest layer starts at the surface, and the deepest is centred on its node.
     """
@@ -28,7 +28,7 @@ def layer_edges(nodes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 
 def to_output_layers(values: np.ndarray, top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
-    """Overlap-weighted means of `values` (layers, ...) over the output layers: (4, ...), float32.
+    """Average soil `values` (layers, ...) onto the four output layers, weighted by overlap. The result is float32.
 
     The shallowest layer extends up to the surface, and each column's deepest layer that is not NaN extends downward.
     Layers that do not touch share the gap. A NaN above a valid layer is a hole, and spoils the means that it is in.
@@ -48,7 +48,7 @@ def to_output_layers(values: np.ndarray, top: ArrayLike, bottom: ArrayLike) -> n
 
 
 def _extended_down(layers: list[np.ndarray]) -> list[np.ndarray]:
-    """With each column's deepest value in the layers of NaN under it."""
+    """Return the layers with each column's deepest value copied into the NaN layers under it."""
     extended = list(layers)
     bedrock = [np.isnan(layers[-1])]  # for each layer, from the deepest up
     if not bedrock[0].any():

@@ -1,1 +1,1 @@
-"""Settings, planning, resume and the jobs that the commands run."""
+"""The jobs that write files. The main one goes from settings to a plan, a timetable, and the writer."""

@@ -1,25 +1,24 @@
-"""`convert`, `correct` and `pgw`: plan, choose the stages, write."""
+"""The main jobs, `convert`, `correct` and `pgw`. Each makes a plan, chooses its stages, and writes the files."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from wrfbc.core.calendars import MONTH
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS, without_layer
+from wrfbc.core.remedies import Remedy, advise, spell
 from wrfbc.correction.climatology import Climatology, load_climatology
 from wrfbc.correction.methods import BOUNDED, METHODS, ODDS
 from wrfbc.correction.stages import Choices, Correction, bias_correction, warming
-from wrfbc.pipeline.fingerprints import constants, describe_source
 from wrfbc.pipeline.outcome import Outcome
 from wrfbc.pipeline.plan import Plan, make_plan
-from wrfbc.pipeline.provenance import provenance_path, read_runs
+from wrfbc.pipeline.printed_settings import settings_to_use
+from wrfbc.pipeline.record import Roles, describe_job, revisions_of
+from wrfbc.pipeline.resume.provenance import provenance_path, read_runs
+from wrfbc.pipeline.resume.smooth_sets import require_joined
 from wrfbc.pipeline.settings import CorrectionSettings, OutputSettings, WarmingSettings, require_pairs
-from wrfbc.pipeline.smooth_sets import require_joined
-from wrfbc.pipeline.targets import describe_target, last_stages
-from wrfbc.pipeline.wrf_settings import settings_to_use
 from wrfbc.pipeline.write import StepWriter, write_files
-from wrfbc.runtime.options import given_settings
+from wrfbc.runtime.options import given_settings, python_command
 from wrfbc.runtime.paths import PathLike, Paths, as_list
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.finding import Inputs
@@ -27,11 +26,10 @@ from wrfbc.sources.readers.intermediate import IntermediateVariable
 from wrfbc.sources.readers.stores import closing_inputs
 from wrfbc.wps.format import read_headers
 
-Roles = Mapping[str, Sequence[Climatology]]  # the climatologies of a correction, under their names in its provenance
-
 _CLIPPING_MATTERS = 0.005  # of a field's range
 
 
+@python_command(OutputSettings)
 def convert(inputs: Inputs, settings: OutputSettings | None = None, **keywords: Any) -> Outcome:
     """Write model or reanalysis output as intermediate files, uncorrected.
 
@@ -56,6 +54,7 @@ def convert(inputs: Inputs, settings: OutputSettings | None = None, **keywords: 
     return write_plan(_with_surface(make_plan(inputs, given_settings(OutputSettings, settings, keywords), "wrfbc")))
 
 
+@python_command(CorrectionSettings)
 def correct(
     inputs: Inputs, model: PathLike, reference: PathLike, settings: CorrectionSettings | None = None, **keywords: Any
 ) -> Outcome:
@@ -87,7 +86,7 @@ def correct(
 def correct_year(
     inputs: Inputs, model: PathLike, reference: PathLike, settings: CorrectionSettings, year: int | None
 ) -> Outcome:
-    """`correct`, for one year of the period if one is given."""
+    """Run `correct`, for only one year of the period if `year` is given."""
     base, target = load_climatology(model), load_climatology(reference)
     periods, present, future = (_load_all(paths) for paths in (settings.period, settings.present, settings.future))
     grids = [each.grid for each in (base, target, *periods, *present, *future)]
@@ -114,12 +113,13 @@ def correct_year(
 
 
 def _with_surface(plan: Plan) -> Plan:
+    """Turn on `--surface smooth` in the plan's Source, if the settings ask for it."""
     if plan.settings.surface == "smooth":
         plan.source.smooth()
     if plan.source.smoothed and plan.source.clock.step >= MONTH and not plan.settings.interval:
         raise WrfbcError(
-            "--surface smooth gives daily values, but the files would be monthly, as the input is.",
-            "Add --interval 24, or fewer hours.",
+            f"{spell('surface', 'smooth')} gives daily values, but the files would be monthly, as the input is.",
+            Remedy("Add {}, or fewer hours.", interval=24),
         )
     return plan
 
@@ -133,7 +133,10 @@ def _choices(settings: WarmingSettings) -> Choices:
 
 
 def _as_begun(plan: Plan, settings: CorrectionSettings) -> Choices:
-    """Without --sea-ice, a set that was begun with `free`, which was once the default, goes on with that."""
+    """Return the correction's choices.
+
+    A set that was begun with `--sea-ice free`, once the default, goes on with it.
+    """
     choices, names = _choices(settings), plan.outputs[0].names
     runs = read_runs(provenance_path(names.folder, names.stem))
     if settings.overwrite or not runs or not (runs[-1].running or any(names.listing())):
@@ -145,8 +148,8 @@ def _as_begun(plan: Plan, settings: CorrectionSettings) -> Choices:
     meets_ice = "SEAICE" in plan.source.recipes and ("SST" in methods or "SKINTEMP" in methods)
     if meets_ice and "sea_ice" not in begun and not settings.sea_ice:
         log.warning(
-            "Going on with --sea-ice free, as in the files that are there, which may have warm water under ice. "
-            "--overwrite makes them anew with --sea-ice keep."
+            f"Going on with {spell('sea_ice', 'free')}, as in the files that are there, which may have warm water "
+            f"under ice. {spell('overwrite', True)} makes them again with {spell('sea_ice', 'keep')}."
         )
         choices = replace(choices, sea_ice="free")
     return choices
@@ -164,6 +167,7 @@ def _notice_outdated_reference(plan: Plan, reference: Climatology) -> None:
 
 
 def _notice_clipping(outcome: Outcome, correction: Correction, settings: CorrectionSettings) -> None:
+    """Warn if clipping has moved a field's mean noticeably, and name the method that needs none."""
     keys = []
     for key, distance in outcome.clipped_by.items():
         low, high = FIELDS[key].clip
@@ -174,9 +178,11 @@ def _notice_clipping(outcome: Outcome, correction: Correction, settings: Correct
         humidity = [key for key in keys if FIELDS[key].name == "RH"]
         method = settings.method_with(BOUNDED.name, keys)
         method = replace(settings, method=method).method_with(ODDS.name, humidity)
-        log.warning(f"Clipping keeps {names} from the reference's mean. --method {method} needs no clipping.")
+        remedy = Remedy("{} needs no clipping.", method=method)
+        log.warning(advise(f"Clipping keeps {names} from the reference's mean.", remedy))
 
 
+@python_command(WarmingSettings)
 def pgw(
     inputs: Inputs, present: Paths, future: Paths, settings: WarmingSettings | None = None, **keywords: Any
 ) -> Outcome:
@@ -204,7 +210,8 @@ def pgw(
     first, second = _load_all(present), _load_all(future)
     require_pairs([each.path for each in first], [each.path for each in second])
     if not first:
-        raise WrfbcError("There is no --from and no --to.", "Give one of each for every model.")
+        cause = f"There is no {spell('present')} and no {spell('future')}."
+        raise WrfbcError(cause, "Give one of each for every model.")
     grids = [each.grid for each in (*first, *second)]
     plan = _with_surface(make_plan(inputs, settings, "PGW wrfbc", first[0].levels, within=grids))
     pairs = list(zip(first, second, strict=True))
@@ -215,54 +222,22 @@ def pgw(
 
 @closing_inputs()
 def write_plan(plan: Plan, correction: Correction | None = None, roles: Roles | None = None) -> Outcome:
+    """Write a plan's files, with a correction if one is given. `roles` holds that correction's climatologies."""
     roles = roles or {}
     settings, source, timetable = plan.settings, plan.source, plan.timetable
     require_joined(set(source.smoothed.values()), timetable.source_times, plan.outputs[0].names, settings.overwrite)
-    source.rehearse(timetable.source_times)
-    writer = StepWriter(source, plan.outputs, last_stages=last_stages(plan))
+    source.try_first_step(timetable.source_times)
+    writer = StepWriter(source, plan.outputs, last_stages=plan.target.last_stages(source))
     if correction:
         writer.stages, writer.preparations = correction.stages, [correction.curves.prepare]
         writer.last_stages = [*correction.last_stages, *writer.last_stages]
-    description, revisions = _describe(plan, correction, roles), _revisions(plan, correction)
+    description, revisions = describe_job(plan, correction, roles), revisions_of(plan, correction)
     outcome = write_files(writer, timetable, settings, description, plan.protected, roles, revisions)
-    names = [output.names for output in plan.outputs]
-    return replace(outcome, advice=settings_to_use(names, timetable, source, settings))
-
-
-def _describe(plan: Plan, correction: Correction | None, roles: Roles) -> dict[str, Any]:
-    """A later run must give the same to resume. So add a key only where its value is not the default."""
-    settings, source = plan.settings, plan.source
-    description = {
-        **describe_source(source, settings),
-        **describe_target(plan),
-        **{name: getattr(settings, name) for name in ("by_year", "separator", "calendar")},
-        "terrain and coast": constants(source.variables_for(plan.timetable.source_times)),
-        "correction": None,
-    }
-    if source.smoothed:
-        description["surface"] = dict.fromkeys(source.smoothed, "smooth")
-    if correction and isinstance(settings, WarmingSettings):
-        description["correction"] = {
-            "methods": {key: method.name for key, method in correction.methods.items()},
-            "cycle": settings.cycle,
-            **correction.notes,
-            **{role: [store.fingerprint for each in own for store in each.stores] for role, own in roles.items()},
-        }
-    return description
-
-
-def _revisions(plan: Plan, correction: Correction | None) -> list[str]:
-    """The revised rules that bear on this job's values."""
-    revisions = list(correction.revisions) if correction else []
-    if {"SST", "SEAICE"} & plan.source.recipes.keys():
-        revisions.append("coasts and lakes")
-    if plan.earlier_mpas:
-        revisions.append("MPAS skin")
-    return revisions
+    return replace(outcome, advice=settings_to_use(plan))
 
 
 def _notice_second_correction(plan: Plan) -> None:
-    """wrfbc and NCAR's software both mark corrected files in their headers."""
+    """Warn if the input is corrected already. wrfbc and NCAR's software both mark that in the headers."""
     for variable in plan.source.clock.stream.variables_of(slice(1)):
         if isinstance(variable, IntermediateVariable) and read_headers(variable.store.path)[0].source.startswith("BC "):
             log.warning(f"{variable.store} is bias-corrected already; this corrects it a second time.")

@@ -1,4 +1,4 @@
-"""From settings to the arguments of `open_source`; and the one error that lists all that is missing."""
+"""Opens a job's input as its settings ask, and reports everything that is missing in one error."""
 
 import os
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from wrfbc.core.calendars import format_time
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.fields import LEVELS_HPA, without_layer
+from wrfbc.core.remedies import Remedy
 from wrfbc.pipeline.settings import InputSettings, JobSettings
 from wrfbc.runtime.budget import fit_workers
 from wrfbc.runtime.paths import PathLike
@@ -21,7 +22,7 @@ from wrfbc.sources.request import Request
 def open_catalogue(
     inputs: Inputs, settings: InputSettings, out: PathLike | None = None, damaged: list[WrfbcError] | None = None
 ) -> Catalogue:
-    """An output folder that lies inside an input folder is no part of the input."""
+    """Find and index the input files. The output folder `out` is left out, if it lies inside an input folder."""
     inputs = listed(inputs)
     files = find_inputs(inputs)
     if out is not None and os.path.isdir(out):
@@ -34,13 +35,14 @@ def open_catalogue(
 
 
 def levels_of(settings: JobSettings, default: np.ndarray | None = None) -> np.ndarray:
-    """Pa, bottom first. `default` is a climatology's."""
+    """Return the output's levels in Pa, bottom first: the settings', or else `default`, or else the usual 26."""
     if settings.levels is None and default is not None and default.size:
         return default
     return 100.0 * np.array(sorted(settings.levels or LEVELS_HPA, reverse=True))
 
 
 def request_for(settings: JobSettings, default_levels: np.ndarray | None = None) -> Request:
+    """Return the Request for a Source that these settings describe."""
     return Request(
         levels=levels_of(settings, default_levels),
         rh_phase=settings.rh_phase or "water",
@@ -51,13 +53,16 @@ def request_for(settings: JobSettings, default_levels: np.ndarray | None = None)
     )
 
 
-def require_complete(recipes: Recipes, allow_missing: bool, gaps_fix: str | None) -> None:
-    """List all that is missing in one error. Without `gaps_fix`, gaps in time are allowed."""
+def require_complete(recipes: Recipes, allow_missing: bool, gaps_fix: list[str | Remedy] | None) -> None:
+    """Raise one error that lists all missing variables and times, or warn if they are allowed.
+
+    `gaps_fix` is the advice for gaps in time. If it is None, gaps are allowed.
+    """
     gaps, absences = recipes.gaps(), recipes.absences()
     refuse_gaps = bool(gaps and gaps_fix)
     refuse_absences = bool(absences) and (not allow_missing or _makes_nothing(recipes))
     if refuse_gaps or refuse_absences:
-        raise _incomplete(recipes, refuse_gaps, refuse_absences, allow_missing, gaps_fix or "")
+        raise _incomplete(recipes, refuse_gaps, refuse_absences, allow_missing, gaps_fix or [])
     for gap in gaps:
         log.warning(f"Going on though {gap}.")
     if absences:
@@ -69,7 +74,7 @@ def require_complete(recipes: Recipes, allow_missing: bool, gaps_fix: str | None
 
 
 def _makes_nothing(recipes: Recipes) -> bool:
-    """Terrain and a mask alone count only where they are all that the input has."""
+    """Return whether no useful field can be made. Terrain and land mask count only if the input has no more."""
     if not recipes.chosen:
         return True
     only_constants = all(recipe.main.sampling == "invariant" for recipe in recipes.chosen.values())
@@ -77,31 +82,38 @@ def _makes_nothing(recipes: Recipes) -> bool:
 
 
 def _incomplete(
-    recipes: Recipes, list_gaps: bool, list_absences: bool, allow_missing: bool, gaps_fix: str
+    recipes: Recipes, list_gaps: bool, list_absences: bool, allow_missing: bool, gaps_fix: list[str | Remedy]
 ) -> WrfbcError:
+    """Build the error that lists missing times and variables."""
     catalogue, clock = recipes.catalogue, recipes.catalogue.clock
     span = " to ".join(format_time(catalogue.calendar, time) for time in clock.span)
-    about_times = f"The input runs from {span}. {gaps_fix}".strip()
+
     if not recipes.covered(clock.stream).any():  # then every variable lacks every time, which is one fault
         cause = f"The input has none of the times asked for: {recipes.lacking(clock.stream)}."
         fix = f"It runs from {span}. Ask for times that it has, or add the missing files."
-        return WrfbcError(cause, "\n".join([fix, *catalogue.archives()]))
+        return WrfbcError(cause, [fix, *catalogue.archives()])
 
-    lines, fixes = [], []
+    lines = []
+    fixes: list[str | Remedy] = []
     if allow_missing and _makes_nothing(recipes):
         lines.append("No output field can be made.")
     if list_gaps:
         lines += ["Times are missing from the input:", *(f"  {gap}" for gap in recipes.gaps())]
     if recipes.gaps():
-        fixes.append(about_times)
+        fixes += [f"The input runs from {span}.", *gaps_fix]
     if list_absences:
         lines += ["Variables are missing from the input:", *(f"  {absence}" for absence in recipes.absences())]
     if list_absences and not allow_missing:
-        fixes.append("Add them, map unusual names with --variable, or go on without them with --allow-missing.")
-    return WrfbcError("\n".join(lines), "\n".join(fixes + catalogue.archives()))
+        fixes += [
+            "Add the missing variables.",
+            Remedy("Map unusual names with {}.", "variable"),
+            Remedy("Or go on without them with {}.", allow_missing=True),
+        ]
+    return WrfbcError("\n".join(lines), [*fixes, *catalogue.archives()])
 
 
 def notice_filled(filled: dict[str, int]) -> None:
+    """Tell how many cells of each field were filled from their neighbours."""
     if filled:
         counts = ", ".join(dict.fromkeys(f"{without_layer(key)} {count}" for key, count in filled.items()))
         log.warning(f"Cells where the land mask and the data disagree were filled from neighbours: {counts}.")

@@ -1,4 +1,4 @@
-"""What a job did, and whether there is room for it."""
+"""The result of a job, and the check that the disk has room for it."""
 
 import shutil
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ class Outcome:
     """What a job wrote, or in a dry run would write.
 
     Attributes:
-        files: All that the job stands for, in order.
+        files: All of the job's output files in order, including those that were there already.
         kept: How many of them an earlier run had finished.
         size: The bytes of the others.
         clipped: For each field, how many values were put on its bounds, in the files written now.
@@ -43,6 +43,7 @@ class Outcome:
 
 
 def human_time(seconds: float) -> str:
+    """Write a duration in round days, hours, minutes or seconds."""
     for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"
@@ -50,10 +51,12 @@ def human_time(seconds: float) -> str:
 
 
 def nearest_existing(folder: Path) -> Path:
+    """Return the folder if it exists, or else its nearest parent that does."""
     return next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
 
 
 def require_room(folder: Path, size: int, dry_run: bool, fix: str = _MAKE_ROOM) -> None:
+    """Raise an error if the folder's disk has under `size` bytes free. A dry run only warns."""
     nearest = nearest_existing(folder)
     if not nearest.is_dir():
         raise WrfbcError(f"Cannot write to {folder}: {nearest} is a file, not a folder.", "Choose another output.")

@@ -1,4 +1,4 @@
-"""`scan`: what feeds each output field, over which dates, and what is still to be downloaded."""
+"""The `scan` command: shows which variables feed each output field, over which dates, and what is missing."""
 
 import os
 from typing import Any
@@ -11,7 +11,7 @@ from wrfbc.core.limits import TIME_STEPS, require_within
 from wrfbc.core.quantities import QUANTITIES
 from wrfbc.pipeline.inputs import open_catalogue
 from wrfbc.pipeline.settings import InputSettings
-from wrfbc.runtime.options import given_settings
+from wrfbc.runtime.options import given_settings, python_command
 from wrfbc.sources.readers.finding import Inputs
 from wrfbc.sources.recipes import Recipes
 from wrfbc.sources.request import Request
@@ -20,6 +20,7 @@ from wrfbc.sources.stream import Stream
 _MOST_LISTED = 10
 
 
+@python_command(InputSettings)
 def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any) -> dict[str, Any]:
     """Find what the input holds, and what it lacks. Nothing is written.
 
@@ -53,16 +54,20 @@ def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any)
     times = clock.times(*clock.span)
     recipes = Recipes(catalogue, times, Request(levels=np.empty(0), rh_phase=settings.rh_phase or "water"))
     timed = clock.stream.sampling != "invariant"
-    origins = {str(v.origin) for s in catalogue.streams for v in s.variables_of() if s.sampling != "invariant"}
+    origins: set[str] = set()
+    for stream in catalogue.streams:
+        if stream.sampling != "invariant":
+            origins.update(str(variable.origin) for variable in stream.variables_of())
+    fields = {}
+    for key, recipe in recipes.chosen.items():
+        positions = [catalogue.streams.index(stream) for stream in recipe.streams.values()]
+        fields[key] = {"method": recipe.method, "variables": positions}
     return {
         "source": sorted(origins - {""}),
         "calendar": catalogue.calendar if timed else None,
         "frequency": clock.stream.frequency,
         "periods": describe_times(catalogue.calendar, times[recipes.complete()], clock.step) if timed else [],
-        "fields": {
-            key: {"method": recipe.method, "variables": [catalogue.streams.index(s) for s in recipe.streams.values()]}
-            for key, recipe in recipes.chosen.items()
-        },
+        "fields": fields,
         "variables": [_describe(stream) for stream in catalogue.streams],
         "missing_fields": recipes.absent,
         "missing_variables": recipes.absences(),
@@ -75,6 +80,7 @@ def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any)
 
 
 def _describe(stream: Stream) -> dict[str, Any]:
+    """Describe a stream as plain data, for the JSON output."""
     timed = stream.sampling != "invariant" and stream.start.size
     last = np.maximum(stream.start, stream.end - 1)
     return {
@@ -90,8 +96,11 @@ def _describe(stream: Stream) -> dict[str, Any]:
 
 
 def scan_text(found: dict[str, Any]) -> str:
+    """Format the result of `scan` for the terminal."""
     variables = found["variables"]
-    local = [file for variable in variables for file in variable["files"] if os.path.exists(file)]
+    local: list[str] = []
+    for variable in variables:
+        local += filter(os.path.exists, variable["files"])
     folder = os.path.commonpath([os.path.dirname(os.path.abspath(file)) for file in local or ["-"]])
     grids = list(dict.fromkeys(variable["grid"] for variable in variables))
     lines = []
@@ -120,13 +129,17 @@ def scan_text(found: dict[str, Any]) -> str:
 
 
 def _first(lines: list[str]) -> list[str]:
+    """Return the first few lines, and a count of the rest."""
     if len(lines) <= _MOST_LISTED:
         return lines
     return [*lines[:_MOST_LISTED], f"and {len(lines) - _MOST_LISTED} more."]
 
 
 def _variable_lines(found: dict[str, Any], folder: str, grids: list[str]) -> list[str]:
-    used = {index for recipe in found["fields"].values() for index in recipe["variables"]}
+    """Format the numbered list of input variables."""
+    used = set()
+    for recipe in found["fields"].values():
+        used.update(recipe["variables"])
     lines = []
     for index, variable in enumerate(found["variables"]):
         facts = [variable["frequency"]]
@@ -146,6 +159,7 @@ def _variable_lines(found: dict[str, Any], folder: str, grids: list[str]) -> lis
 
 
 def _field_lines(found: dict[str, Any]) -> list[str]:
+    """Format the list of output fields, grouped by the variables that feed them."""
     feeds: dict[str, list[str]] = {}
     for key, recipe in found["fields"].items():
         names = ", ".join(f"{found['variables'][index]['name']} [{index + 1}]" for index in recipe["variables"])

@@ -1,4 +1,4 @@
-"""The settings of the jobs. Flags, namelist keys and Python all fill these, under the same names."""
+"""The settings of the jobs. Flags, namelist keys and Python keywords all fill these classes, under the same names."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,6 +7,7 @@ from typing import Literal
 from wrfbc.core.errors import WrfbcError, suggestion
 from wrfbc.core.fields import FIELDS, without_layer
 from wrfbc.core.limits import LEVELS
+from wrfbc.core.remedies import spell
 from wrfbc.correction.methods import MEAN, METHODS, SeaIce
 from wrfbc.runtime.options import (
     CALENDAR_MONTHS,
@@ -15,11 +16,11 @@ from wrfbc.runtime.options import (
     Rule,
     Settings,
     date,
-    flag,
     month_list,
     number,
     numbers,
     option,
+    options_of,
     pairs,
     require,
     settings_class,
@@ -27,10 +28,11 @@ from wrfbc.runtime.options import (
     years_option,
 )
 from wrfbc.runtime.paths import PathLike, Paths, as_list
+from wrfbc.targets import TARGETS
 
 _PLAIN_NAME: Rule = (
     re.compile(r"[^./\\:\x00-\x1f][^/\\:\x00-\x1f]{0,99}").fullmatch,
-    "must be a plain name: no folder (that is --out), colon or leading dot",
+    "must be a plain name, without a folder, a colon or a leading dot",
 )
 _WHOLE_MINUTES: Rule = (
     lambda hours: 1 <= 60 * hours < 1e7 and abs(60 * hours - round(60 * hours)) < 0.01,
@@ -38,19 +40,31 @@ _WHOLE_MINUTES: Rule = (
 )
 
 # The options that several classes have.
-_MEMBER = option(None, "The ensemble member to use, such as r1i1p1f1.", "LABEL")
-_OVERWRITE = option(False, "Replace what was made with other settings or inputs.")
-_SAME_INPUTS = option(False, "Input files with a new time were only touched or copied: keep what was made from them.")
-_CASE = option(None, "The scenario's name, added to the prefix.", "CASE", "-c", rules=(_PLAIN_NAME,))
-_START = option(None, "The first time. Default: the input's.", "YYYY-MM-DD_HH", parse=date)
-_END = option(None, "The last time, inclusive. Default: the input's.", "YYYY-MM-DD_HH", parse=date)
+_MEMBER = option(
+    None, "The ensemble member to use, such as r1i1p1f1.", "LABEL", changes_values=True, recorded_in="member"
+)
+_OVERWRITE = option(False, "Replace outputs that were made with other settings or inputs.", changes_values=False)
+_SAME_INPUTS = option(False, "Keep outputs whose input files were only touched or copied.", changes_values=False)
+_CASE = option(
+    None, "The scenario's name, added to the prefix.", "CASE", "-c", rules=(_PLAIN_NAME,), changes_values=False
+)
+_START = option(None, "The first time. Default: the input's.", "YYYY-MM-DD_HH", parse=date, changes_values=False)
+_END = option(
+    None, "The last time, inclusive. Default: the input's.", "YYYY-MM-DD_HH", parse=date, changes_values=False
+)
 _CALENDAR = option(
-    "source", "The model's own dates (the default), or every real date.", choices=("source", "gregorian")
+    "source",
+    "source: write the model's own dates (default). gregorian: write every real date.",
+    choices=("source", "gregorian"),
+    changes_values=True,
+    recorded_in="calendar",
 )
 _SURFACE = option(
     "hold",
-    "Monthly means of the surface hold for their month (the default), or follow a daily curve that keeps them.",
+    "hold: a monthly surface field is constant in its month (default). smooth: it follows a daily curve.",
     choices=("hold", "smooth"),
+    changes_values=True,
+    recorded_in="surface",
 )
 BBOX = option(
     None,
@@ -58,8 +72,17 @@ BBOX = option(
     "W,E,S,N",
     parse=numbers,
     rules=((lambda box: len(box) == 4, "takes four numbers: west,east,south,north"),),
+    changes_values=True,
+    recorded_in="grid",
 )
-MESH = option(None, "Crop to the mesh of this MPAS grid or static file.", "static.nc", kind="path")
+MESH = option(
+    None,
+    "Crop to the mesh of this MPAS grid or static file.",
+    "static.nc",
+    kind="path",
+    changes_values=True,
+    recorded_in="grid",
+)
 
 
 @settings_class("Input")
@@ -71,6 +94,7 @@ class InputSettings(Settings):
         {'tos': 't'}
     """
 
+    _resumes = True
     variable: Mapping[str, str] | None = option(
         None,
         "Read a quantity from an unusually named variable, as in tos=t. QUANTITY=none leaves it unread.",
@@ -78,16 +102,22 @@ class InputSettings(Settings):
         parse=pairs,
         kind="many",
         rules=((lambda names: all(names) and all(names.values()), "takes QUANTITY=NAME, as in tos=t"),),
+        changes_values=True,
+        recorded_in="variable",
     )
     member: str | None = _MEMBER
     rh_phase: Literal["water", "mixed"] | None = option(
-        None, "RH over water (the default, as WRF and MPAS read it), or over ice when cold.", choices=("water", "mixed")
+        None,
+        "water: RH is over water, as WRF and MPAS read it (default). mixed: it is over ice in cold air.",
+        choices=("water", "mixed"),
+        changes_values=True,
+        recorded_in="rh_phase",
     )
 
 
 @settings_class("Grid and running")
 class JobSettings(InputSettings):
-    """What every job that makes States shares."""
+    """The settings that all jobs share: the grid, the levels, and how the job is run."""
 
     levels: Sequence[float] | None = option(
         None,
@@ -98,6 +128,8 @@ class JobSettings(InputSettings):
             (lambda levels: 0 < len(set(levels)) == len(levels) <= LEVELS, "must name each level once"),
             (lambda levels: all(0.01 <= level <= 1100 for level in levels), "takes hPa, from 0.01 to 1100"),
         ),
+        changes_values=True,
+        recorded_in="levels",
     )
     resolution: float | None = option(
         None,
@@ -105,19 +137,38 @@ class JobSettings(InputSettings):
         "DEGREES",
         parse=number,
         rules=((lambda degrees: 0 < degrees <= 90, "must be above 0, up to 90"),),
+        changes_values=True,
+        recorded_in="grid",
     )
-    weights: Sequence[PathLike] = option((), "An ESMF or SCRIP map file to regrid with.", "MAP.nc", kind="paths")
-    regridder: Literal["builtin", "xesmf"] = option("builtin", "What makes the weights.", choices=("builtin", "xesmf"))
-    allow_missing: bool = option(False, "Go on without absent fields, naming them.")
+    weights: Sequence[PathLike] = option(
+        (),
+        "An ESMF or SCRIP map file to regrid with.",
+        "MAP.nc",
+        kind="paths",
+        changes_values=True,
+        recorded_in="weights",
+    )
+    regridder: Literal["builtin", "xesmf"] = option(
+        "builtin",
+        "The program that computes the regridding weights.",
+        choices=("builtin", "xesmf"),
+        changes_values=True,
+        recorded_in="regridder",
+    )
+    allow_missing: bool = option(
+        False, "Go on without fields that the input lacks, with a notice.", changes_values=True, recorded_in="fields"
+    )
     workers: int | None = WORKERS
     dask: str | None = DASK
     overwrite: bool = _OVERWRITE
     same_inputs: bool = _SAME_INPUTS
-    dry_run: bool = option(False, "Check the input, give the number and size of the files, and write nothing.")
+    dry_run: bool = option(
+        False, "Check the input, give the number and size of the files, and write nothing.", changes_values=False
+    )
 
 
 class _UsualYears(tuple[int, int]):
-    """The default, which --like and an input that is a climatology replace. The same years, if given, stand."""
+    """Marks the default years, which --like or a stored input may replace. The same years, if given, are kept."""
 
 
 _USUAL_YEARS = _UsualYears((1981, 2005))
@@ -134,21 +185,48 @@ class ClimatologySettings(JobSettings):
     """
 
     years: tuple[int, int] = years_option(
-        _USUAL_YEARS, "The first and last year. Default: an input climatology's, those of --like, or 1981-2005."
+        _USUAL_YEARS,
+        "The first and last year. Default: an input climatology's, those of --like, or 1981-2005.",
+        changes_values=True,
+        recorded_in="times",
     )
     months: Sequence[int] = option(
-        tuple(range(1, 13)), "Default: all.", "M-M,M", parse=month_list, rules=(CALENDAR_MONTHS,)
+        tuple(range(1, 13)),
+        "The months to average. Default: all.",
+        "M-M,M",
+        parse=month_list,
+        rules=(CALENDAR_MONTHS,),
+        changes_values=True,
+        recorded_in="times",
     )
     like: PathLike | None = option(
-        None, "Take the grid, coast, terrain, levels and RH phase of this climatology.", "OTHER.nc", kind="path"
+        None,
+        "Take the grid, coast, terrain, levels and RH phase of this climatology.",
+        "OTHER.nc",
+        kind="path",
+        changes_values=True,
+        recorded_in="like",
     )
-    by_hour: bool = option(False, "A mean for each hour of the day, so that the daily cycle is corrected too.")
-    allow_gaps: bool = option(False, "Average the steps that are there, though some are missing.")
+    by_hour: bool = option(
+        False,
+        "A mean for each hour of the day, so that the daily cycle is corrected too.",
+        changes_values=True,
+        recorded_in="times",
+    )
+    allow_gaps: bool = option(
+        False, "Average the steps that are there, though some are missing.", changes_values=True, recorded_in="times"
+    )
     bbox: Sequence[float] | None = BBOX
-    wps: PathLike | None = option(None, "Take the region from WPS.", "namelist.wps", kind="path")
+    wps: PathLike | None = option(
+        None, "Take the region from WPS.", "namelist.wps", kind="path", changes_values=True, recorded_in="grid"
+    )
     mesh: PathLike | None = MESH
-    target: Literal["wrf", "mpas"] = option(
-        "wrf", "The model that the region is for: MPAS's crops reach further. Default: wrf.", choices=("wrf", "mpas")
+    target: str = option(
+        "wrf",
+        "The model that the region is for: MPAS's crops reach further. Default: wrf.",
+        choices=TARGETS.keys(),
+        changes_values=True,
+        recorded_in="grid",
     )
 
     def __post_init__(self) -> None:
@@ -156,11 +234,11 @@ class ClimatologySettings(JobSettings):
         super().__post_init__()
         if is_default:  # the base class has made a plain tuple of it
             object.__setattr__(self, "years", _USUAL_YEARS)
-        require(self.like is None or self.resolution is None, "like", "sets the grid: leave out --resolution")
+        require(self.like is None or self.resolution is None, "like", f"sets the grid: leave out {spell('resolution')}")
 
     @property
     def years_given(self) -> tuple[int, int] | None:
-        """`years`, unless they were left at the default."""
+        """The years that the user gave; None if they were left at the default."""
         return None if isinstance(self.years, _UsualYears) else self.years
 
 
@@ -173,13 +251,24 @@ class OutputSettings(JobSettings):
         (230.0, 300.0, 20.0, 55.0)
     """
 
-    out: PathLike = option("OUTPUT", "The output folder. Default: OUTPUT.", "DIR", "-o", kind="path")
+    out: PathLike = option(
+        "OUTPUT", "The output folder. Default: OUTPUT.", "DIR", "-o", kind="path", changes_values=False
+    )
     prefix: str | None = option(
-        None, "Names are PREFIX_CASE:YYYY-MM-DD_HH. Default: FILE.", "PREFIX", "-f", rules=(_PLAIN_NAME,)
+        None,
+        "Names are PREFIX_CASE:YYYY-MM-DD_HH. Default: FILE.",
+        "PREFIX",
+        "-f",
+        rules=(_PLAIN_NAME,),
+        changes_values=False,
     )
     case: str | None = _CASE
-    by_year: bool = option(False, "Put the files in a folder for each year.")
-    separator: Literal[":", "_"] = option(":", "Use _ where names cannot hold a colon.", choices=(":", "_"))
+    by_year: bool = option(
+        False, "Put the files in a folder for each year.", changes_values=True, recorded_in="by_year"
+    )
+    separator: Literal[":", "_"] = option(
+        ":", "Use _ where names cannot hold a colon.", choices=(":", "_"), changes_values=True, recorded_in="separator"
+    )
     start: str | None = _START
     end: str | None = _END
     year: int | None = option(
@@ -189,27 +278,52 @@ class OutputSettings(JobSettings):
         "-y",
         parse=int,
         rules=((lambda year: 1 <= year <= 9999, "must be from 1 to 9999"),),
+        changes_values=False,
     )
-    n_years: int | None = option(None, "How many years from --year. Default: 1.", "N", "-m", parse=int)
+    n_years: int | None = option(
+        None, "How many years from --year. Default: 1.", "N", "-m", parse=int, changes_values=False
+    )
     interval: float | None = option(
-        None, "Time between files. Default: the input's own times.", "HOURS", parse=number, rules=(_WHOLE_MINUTES,)
+        None,
+        "Time between files. Default: the input's own times.",
+        "HOURS",
+        parse=number,
+        rules=(_WHOLE_MINUTES,),
+        changes_values=False,
     )
     calendar: Literal["source", "gregorian"] = _CALENDAR
     wps: PathLike | None = option(
-        None, "Take dates, interval, prefix and region from WPS.", "namelist.wps", kind="path"
+        None,
+        "Take dates, interval, prefix and region from WPS.",
+        "namelist.wps",
+        kind="path",
+        changes_values=True,
+        recorded_in="grid",
     )
     bbox: Sequence[float] | None = BBOX
     mesh: PathLike | None = MESH
     masked: Literal["fill", "missing"] = option(
-        "fill", "SST over land and soil over water: filled (the default), or -1e30.", choices=("fill", "missing")
+        "fill",
+        "fill: SST over land and soil over water are filled in (default). missing: they are -1e30.",
+        choices=("fill", "missing"),
+        changes_values=True,
+        recorded_in="masked",
     )
     surface: Literal["hold", "smooth"] = _SURFACE
-    target: Literal["wrf", "mpas"] = option("wrf", "The model to write for. Default: wrf.", choices=("wrf", "mpas"))
+    target: str = option(
+        "wrf",
+        "The model to write for. Default: wrf.",
+        choices=TARGETS.keys(),
+        changes_values=True,
+        recorded_in="target",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self.year is None or not (self.start or self.end), "year", "cannot go with --start or --end")
-        require(self.n_years is None or (self.year and self.n_years > 0), "n_years", "needs --year, and 1 or more")
+        has_dates = self.start or self.end
+        require(self.year is None or not has_dates, "year", f"cannot go with {spell('start')} or {spell('end')}")
+        counts_years = self.n_years is None or (self.year and self.n_years > 0)
+        require(counts_years, "n_years", f"needs {spell('year')}, and 1 or more")
 
 
 @settings_class("Correction")
@@ -221,30 +335,54 @@ class WarmingSettings(OutputSettings):
         ('TT', 'SST')
     """
 
-    only: Sequence[str] = option((), "Change these fields only.", "FIELD,...", parse=words, kind="many")
-    skip: Sequence[str] = option((), "Leave these fields as they are.", "FIELD,...", parse=words, kind="many")
+    only: Sequence[str] = option(
+        (),
+        "Change these fields only.",
+        "FIELD,...",
+        parse=words,
+        kind="many",
+        changes_values=True,
+        recorded_in="correction",
+    )
+    skip: Sequence[str] = option(
+        (),
+        "Leave these fields as they are.",
+        "FIELD,...",
+        parse=words,
+        kind="many",
+        changes_values=True,
+        recorded_in="correction",
+    )
     cycle: Literal["conserving", "linear"] = option(
-        "conserving", "Keep each month's mean (the default), or join the means.", choices=("conserving", "linear")
+        "conserving",
+        "conserving: monthly means are kept exactly (default). linear: interpolate between mid-month values, "
+        "as NCAR does.",
+        choices=("conserving", "linear"),
+        changes_values=True,
+        recorded_in="correction",
     )
     sea_ice: SeaIce | None = option(
         None,
-        "Keep the ice and fit SST and skin to it (the default), correct it too, or leave them free of each other.",
+        "keep: use the input's ice, and adjust the sea and air to it (default). correct: change the ice too. "
+        "free: change the other fields without regard to the ice, as NCAR does.",
         choices=("keep", "correct", "free"),
+        changes_values=True,
+        recorded_in="correction",
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(not (self.only and self.skip), "only", "cannot go with --skip")
+        require(not (self.only and self.skip), "only", f"cannot go with {spell('skip')}")
         changes_sst = "SST" in self.fields_to_change()
         require(changes_sst or self.sea_ice != "correct", "sea_ice", "correct needs SST to be changed too")
 
     def fields_to_change(self) -> list[str]:
-        """The keys, as in a climatology, that `only` and `skip` leave."""
+        """Return the keys of the fields to correct, after `only` and `skip`."""
         keys = [key for key, field in FIELDS.items() if field.corrected]
         if self.only:
-            named = {key for name in self.only for key in _keys_named(name, "only")}
+            named = set().union(*(_keys_named(name, "only") for name in self.only))
             return [key for key in keys if key in named]
-        skipped = {key for name in self.skip for key in _keys_named(name, "skip")}
+        skipped = set().union(*(_keys_named(name, "skip") for name in self.skip))
         return [key for key in keys if key not in skipped]
 
 
@@ -263,18 +401,34 @@ class CorrectionSettings(WarmingSettings):
         "METHOD,FIELD=METHOD",
         parse=pairs,
         kind="many",
+        changes_values=True,
+        recorded_in="correction",
     )
     period: Paths | None = option(
         None,
         "The model's climatology of the target years, for variance or a borrowed change. Repeat it for a long run.",
         "CLIM.nc",
         kind="paths",
+        changes_values=True,
+        recorded_in="correction",
     )
     present: Paths = option(
-        (), "Borrow another model's change: its present climate.", "CLIM.nc", "--from", kind="paths"
+        (),
+        "To borrow another model's change: its climatology of the present.",
+        "CLIM.nc",
+        "--from",
+        kind="paths",
+        changes_values=True,
+        recorded_in="correction",
     )
     future: Paths = option(
-        (), "Its future, in the years of --period. Repeat both for more.", "CLIM.nc", "--to", kind="paths"
+        (),
+        "That model's climatology for the years of --period. Repeat both for more models.",
+        "CLIM.nc",
+        "--to",
+        kind="paths",
+        changes_values=True,
+        recorded_in="correction",
     )
 
     def __post_init__(self) -> None:
@@ -285,26 +439,29 @@ class CorrectionSettings(WarmingSettings):
         require_pairs(self.present, self.future)
         if self.present and not periods:
             raise WrfbcError(
-                "A borrowed change needs --period, to take the driving model's own change out.",
-                "Give it the model's climatology of the years of --to; in a namelist, set period_years.",
+                f"A borrowed change needs {spell('period')}, to take the driving model's own change out.",
+                "Give it the model's climatology of the other models' future years; in a namelist, set period_years.",
             )
         for method in self._given_methods().values():
             if method not in METHODS:
-                raise WrfbcError(f"--method cannot be '{method}'.", suggestion(method, METHODS))
+                raise WrfbcError(f"{spell('method')} cannot be '{method}'.", suggestion(method, METHODS))
         self.methods()
 
     def methods(self) -> dict[str, str]:
-        """The method that is asked for, for each field to change."""
+        """Return the name of the method for each field to correct."""
         default, named = self._given_methods().get("", MEAN.name), self.methods_by_name()
         return {key: named.get(key, default) for key in self.fields_to_change()}
 
     def methods_by_name(self) -> dict[str, str]:
-        """Those of the fields that `method` names."""
+        """Return the methods of only those fields that `method` names."""
         given = self._given_methods()
-        return {key: given[name] for name in sorted(given) if name for key in _keys_named(name, "method")}
+        methods: dict[str, str] = {}
+        for name in filter(None, sorted(given)):  # sorted, so that TT_SFC overrides TT
+            methods |= dict.fromkeys(_keys_named(name, "method"), given[name])
+        return methods
 
     def method_with(self, method: str, keys: Sequence[str]) -> str:
-        """What to give as `method` so that `keys` get this one, and the other fields keep theirs."""
+        """Return the text for `method` that gives these fields this method, and leaves the others as they are."""
         names = [without_layer(FIELDS[key].name) for key in keys]
         given = {name.upper(): own for name, own in self._given_methods().items() if (name, own) != ("", MEAN.name)}
         given = {name: own for name, own in given.items() if without_layer(name).removesuffix("_SFC") not in names}
@@ -316,16 +473,18 @@ class CorrectionSettings(WarmingSettings):
 
 
 def require_pairs(present: Paths, future: Paths) -> None:
+    """Raise an error unless there are as many future climatologies as present ones."""
     counts = len(as_list(present)), len(as_list(future))
     if counts[0] != counts[1]:
-        raise WrfbcError(f"There are {counts[0]} --from and {counts[1]} --to.", "Give one of each for every model.")
+        cause = f"There are {counts[0]} {spell('present')} and {counts[1]} {spell('future')}."
+        raise WrfbcError(cause, "Give one of each for every model.")
 
 
 def _keys_named(name: str, setting: str) -> list[str]:
-    """TT stands for the 2 m temperature too, as in an intermediate file; TT_SFC for that alone."""
+    """Return the keys of the fields that a name stands for. TT includes the 2 m temperature; TT_SFC is that alone."""
     keys = [key for key, field in FIELDS.items() if name.upper() in (key, field.name, without_layer(key))]
     if not keys:
-        raise WrfbcError(f"{flag(setting)}: there is no field '{name}'.", suggestion(name, FIELDS))
+        raise WrfbcError(f"{spell(setting)}: there is no field '{name}'.", suggestion(name, FIELDS))
     require(setting == "skip" or FIELDS[keys[0]].corrected, setting, f"cannot name {keys[0]}, which is never changed")
     return keys
 
@@ -339,33 +498,77 @@ class DownscaleSettings(Settings):
         (1981, 2005)
     """
 
-    var: str = option("tos", "The model's variable: a sea, skin or 2 m temperature. Default: tos.", "NAME")
-    observed_var: str | None = option(None, "The observed variable, if its name is unusual.", "NAME")
-    years: tuple[int, int] = years_option((1981, 2005), "The baseline. Default: 1981-2005.")
-    observed_years: tuple[int, int] | None = years_option(None, "Other years for the observations. Default: --years.")
-    climatology: Literal["monthly", "mean"] = option(
-        "monthly", "A mean for each month (the default), or one overall.", choices=("monthly", "mean")
+    _resumes = True
+    var: str = option(
+        "tos",
+        "The model's variable: a sea, skin or 2 m temperature. Default: tos.",
+        "NAME",
+        changes_values=True,
+        recorded_in="downscaling",
     )
-    allow_gaps: bool = option(False, "Average the part of the baseline that is there, naming the rest.")
+    observed_var: str | None = option(
+        None, "The observed variable, if its name is unusual.", "NAME", changes_values=True, recorded_in="downscaling"
+    )
+    years: tuple[int, int] = years_option(
+        (1981, 2005), "The baseline. Default: 1981-2005.", changes_values=True, recorded_in="downscaling"
+    )
+    observed_years: tuple[int, int] | None = years_option(
+        None, "Other years for the observations. Default: --years.", changes_values=True, recorded_in="downscaling"
+    )
+    climatology: Literal["monthly", "mean"] = option(
+        "monthly",
+        "monthly: a baseline mean for each month (default). mean: one mean for the whole year.",
+        choices=("monthly", "mean"),
+        changes_values=True,
+        recorded_in="downscaling",
+    )
+    allow_gaps: bool = option(
+        False,
+        "Average the part of the baseline that is there, naming the rest.",
+        changes_values=True,
+        recorded_in="downscaling",
+    )
     format: Literal["netcdf", "wps"] = option(
-        "netcdf", "One NetCDF file (the default), or a folder of SST files for metgrid.", choices=("netcdf", "wps")
+        "netcdf",
+        "netcdf: write one file (default). wps: write a folder of SST files for metgrid.",
+        choices=("netcdf", "wps"),
+        changes_values=False,
     )
     start: str | None = _START
     end: str | None = _END
     calendar: Literal["source", "gregorian"] = _CALENDAR
     bbox: Sequence[float] | None = BBOX
     interval: float | None = option(
-        None, "Time between WPS files. Default: 6.", "HOURS", parse=number, rules=(_WHOLE_MINUTES,)
+        None,
+        "Time between WPS files. Default: 6.",
+        "HOURS",
+        parse=number,
+        rules=(_WHOLE_MINUTES,),
+        changes_values=False,
     )
-    wps: PathLike | None = option(None, "Take dates, interval and region from WPS.", "namelist.wps", kind="path")
+    wps: PathLike | None = option(
+        None,
+        "Take dates, interval and region from WPS.",
+        "namelist.wps",
+        kind="path",
+        changes_values=True,
+        recorded_in="grid",
+    )
     prefix: str | None = option(
-        None, "Names are PREFIX_CASE:YYYY-MM-DD_HH. Default: SST.", "PREFIX", "-f", rules=(_PLAIN_NAME,)
+        None,
+        "Names are PREFIX_CASE:YYYY-MM-DD_HH. Default: SST.",
+        "PREFIX",
+        "-f",
+        rules=(_PLAIN_NAME,),
+        changes_values=False,
     )
     case: str | None = _CASE
     inland: Literal["fill", "missing"] | None = option(
         None,
-        "Far from observed water: the nearest SST (the default), or none, so that lakes keep the first set's.",
+        "Far from observed water. fill: use the nearest SST (default). missing: lakes keep the main set's SST.",
         choices=("fill", "missing"),
+        changes_values=True,
+        recorded_in="inland",
     )
     member: str | None = _MEMBER
     workers: int | None = WORKERS
@@ -376,21 +579,9 @@ class DownscaleSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("interval", "wps", "prefix", "case", "inland"):
-            require(getattr(self, name) is None or self.format == "wps", name, "needs --format wps")
+            require(getattr(self, name) is None or self.format == "wps", name, f"needs {spell('format', 'wps')}")
 
     def output(self) -> OutputSettings:
-        """The options that the main job has too."""
-        shared: tuple[str, ...] = (
-            "start",
-            "end",
-            "interval",
-            "calendar",
-            "wps",
-            "bbox",
-            "case",
-            "member",
-            "workers",
-            "overwrite",
-        )
-        shared += ("same_inputs",)
+        """Return the settings that `downscale` shares with the main job."""
+        shared = options_of(self).keys() & options_of(OutputSettings).keys() - {"prefix", "surface"}
         return OutputSettings(prefix=self.prefix or "SST", **{name: getattr(self, name) for name in shared})

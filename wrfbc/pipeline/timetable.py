@@ -1,4 +1,4 @@
-"""Which files to write, and from which of the input's times."""
+"""The times of the output files, and the input times that each is made from. Converts between calendars."""
 
 from calendar import isleap
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from wrfbc.core.calendars import (
 )
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.limits import TIME_STEPS, require_within
+from wrfbc.core.remedies import Remedy, advise, spell
 from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.runtime.progress import log
 from wrfbc.sources.clock import Clock
@@ -28,7 +29,11 @@ _LEAP_DAY = 31 + 28  # days from 1 January to 29 February
 
 @dataclass(frozen=True)
 class Timetable:
-    """The output's times. Each is the mean of the input at `first` and `second`, which differ on an added day."""
+    """The output's times, and the input's for each.
+
+    An output is the mean of the input at `first` and at `second`. They are equal, except on a day that is added to the
+    model's calendar.
+    """
 
     calendar: Calendar
     times: np.ndarray
@@ -43,17 +48,20 @@ class Timetable:
 
     @property
     def source_times(self) -> np.ndarray:
+        """All the input times that are needed, sorted."""
         return np.union1d(self.first, self.second)
 
     def rows(self) -> list[tuple[int, int, int]]:
-        """(time, first, second) of each step."""
+        """Return (time, first, second) for each step."""
         return list(zip(self.times.tolist(), self.first.tolist(), self.second.tolist(), strict=True))
 
     def between(self, start: int, end: int) -> "Timetable":
+        """Return the steps from `start` to `end`, both included."""
         return self[np.searchsorted(self.times, start) : np.searchsorted(self.times, end, "right")]
 
 
 def make_timetable(clock: Clock, settings: OutputSettings) -> Timetable:
+    """Build the timetable for the period, interval and calendar of the settings. The defaults are the input's."""
     source = clock.stream.calendar
     calendar: Calendar = "gregorian" if settings.calendar == "gregorian" else source
     start, end = settings.start, settings.end
@@ -63,7 +71,7 @@ def make_timetable(clock: Clock, settings: OutputSettings) -> Timetable:
         if not start:
             raise WrfbcError(
                 "The input holds only fields that never change, so it has no dates.",
-                "Add the other files, or give the date to write these under with --start.",
+                ["Add the other files.", Remedy("Or give the date to write these under, with {}.", "start")],
             )
         end = end or format_time(calendar, _parse(calendar, start))
     own_first, own_last = _span_in(calendar, clock)
@@ -82,7 +90,7 @@ def make_timetable(clock: Clock, settings: OutputSettings) -> Timetable:
         elif settings.interval and DAY % step == 0:  # an interval counts from midnight, as WRF's does
             anchor = 0
         else:
-            anchor = own_first + _change_of_hours(clock, calendar, first)
+            anchor = own_first + _shift_of_hours(clock, calendar, first)
         times = np.arange(first + (anchor - first) % step, last + 1, step)
         timetable = Timetable(calendar, times, *_to_source(source, calendar, times))
     if not len(timetable):
@@ -93,18 +101,20 @@ def make_timetable(clock: Clock, settings: OutputSettings) -> Timetable:
 
 
 def notice_calendar(timetable: Timetable, source: Calendar) -> None:
+    """Warn of added or dropped days, and of dates that WPS, WRF or MPAS cannot read."""
     added = np.unique(timetable.times[timetable.first != timetable.second] // DAY).size
     if added:
         log.warning(f"Days added to the {source} calendar: {added}. Each is the mean of the days either side.")
     if timetable.calendar == "360_day":
-        log.warning("WPS, WRF and MPAS cannot read 360-day dates as they are: use --calendar gregorian.")
+        log.warning(advise("WPS, WRF and MPAS cannot read 360-day dates.", Remedy("Use {}.", calendar="gregorian")))
     if timetable.calendar == "noleap" and (np.diff(timetable.times[:2]) < 28 * DAY).all():
         first, last = timetable.times[[0, -1]]
         for year in range(to_date(source, first).year, to_date(source, last).year + 1):
             if isleap(year) and first < month_start(source, year, 3) <= last:
                 log.warning(
                     f"The period spans 29 February {year}, which the model lacks, and stock metgrid stops there. "
-                    "Use --calendar gregorian to add such days; or build both WPS and WRF with -DNO_LEAP_CALENDAR; "
+                    f"Use {spell('calendar', 'gregorian')} to add such days; "
+                    "or build both WPS and WRF with -DNO_LEAP_CALENDAR; "
                     "for MPAS, set config_calendar_type = 'gregorian_noleap'."
                 )
                 break
@@ -114,6 +124,7 @@ def notice_calendar(timetable: Timetable, source: Calendar) -> None:
 
 
 def _notice_surplus_days(timetable: Timetable, source: Calendar) -> None:
+    """Warn of a 29 February that the model has and the real calendar lacks."""
     if (np.diff(timetable.times[:2]) >= 28 * DAY).any():
         return
     first, last = int(timetable.first[0]), int(timetable.second[-1])
@@ -130,7 +141,7 @@ def _notice_surplus_days(timetable: Timetable, source: Calendar) -> None:
     else:
         log.warning(
             f"{surplus} WPS, WRF and MPAS pass over that day's files, and cannot start or end a run on it. "
-            "--calendar gregorian leaves it out."
+            f"{spell('calendar', 'gregorian')} leaves it out."
         )
 
 
@@ -145,7 +156,7 @@ def _on_surplus_day(source: Calendar, time: int) -> bool:
 
 
 def _span_in(calendar: Calendar, clock: Clock) -> tuple[int, int]:
-    """The input's first and last time that the output's calendar has."""
+    """Return the input's first and last time, converted to the output's calendar."""
     source, (first, last) = clock.stream.calendar, clock.span
     if source == calendar or clock.step == MONTH:
         return _relabel(source, calendar, first), _relabel(source, calendar, last)
@@ -156,8 +167,11 @@ def _span_in(calendar: Calendar, clock: Clock) -> tuple[int, int]:
     return _to_real(source, first), _to_real(source, last)
 
 
-def _change_of_hours(clock: Clock, calendar: Calendar, time: int) -> int:
-    """How far the input's hours have moved by `time`: a scenario's may not be those of its historical run."""
+def _shift_of_hours(clock: Clock, calendar: Calendar, time: int) -> int:
+    """Return how far the input's hours of the day have shifted by `time`, in seconds.
+
+    A scenario may be stored at other hours than its historical run.
+    """
     stream = clock.stream
     if stream.sampling != "instant" or DAY % clock.step or not stream.start.size:
         return 0
@@ -167,16 +181,17 @@ def _change_of_hours(clock: Clock, calendar: Calendar, time: int) -> int:
 
 
 def _parse(calendar: Calendar, text: str, end: bool = False) -> int:
+    """Parse a start or end date. If only the model's calendar lacks it, advise the real one."""
     try:
         return parse_time(calendar, text, end=end)
     except WrfbcError as error:
         if error.fix or calendar == "gregorian":
             raise
-        raise WrfbcError(error.message, "--calendar gregorian writes every real date.") from None
+        raise WrfbcError(error.message, Remedy("{} writes every real date.", calendar="gregorian")) from None
 
 
 def _matching_days(source: Calendar, year: int) -> tuple[np.ndarray, np.ndarray]:
-    """The days of the model's year that are kept, and the day of the real year that each becomes."""
+    """Match a model year to the real one. Returns the model's days that are kept, and the real day of each."""
     days, real = ((month_start(c, year, 13) - month_start(c, year, 1)) // DAY for c in (source, "gregorian"))
     own = np.arange(days)
     if source == "360_day":
@@ -187,6 +202,7 @@ def _matching_days(source: Calendar, year: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def _to_real(source: Calendar, time: int) -> int:
+    """Convert a time in the model's calendar to the Gregorian one."""
     year = to_date(source, time).year
     day, rest = divmod(time - month_start(source, year, 1), DAY)
     own, real = _matching_days(source, year)
@@ -194,6 +210,10 @@ def _to_real(source: Calendar, time: int) -> int:
 
 
 def _to_source(source: Calendar, calendar: Calendar, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Convert output times to the model's calendar. Returns the model's time before and after each.
+
+    The two differ only on an added day.
+    """
     if source == calendar or not times.size:
         return times, times
     first, second = np.empty_like(times), np.empty_like(times)
@@ -209,7 +229,7 @@ def _to_source(source: Calendar, calendar: Calendar, times: np.ndarray) -> tuple
 
 
 def _relabel(old: Calendar, new: Calendar, time: int) -> int:
-    """The same month and time of day in another calendar; a day past the 28th counts as the 28th."""
+    """Return the same date and time of day in another calendar. A day past the 28th becomes the 28th."""
     if old == new:
         return time
     date = to_date(old, time)

@@ -1,4 +1,7 @@
-"""The one resumable writer: a State for each time, through the stages, into those files that are not there yet."""
+"""Writes a set of intermediate files, and resumes one that is unfinished. All jobs but `legacy` use this.
+
+For each time, it reads a State, passes it through the stages, and writes it.
+"""
 
 import json
 import os
@@ -6,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
@@ -16,16 +20,16 @@ from wrfbc.core.calendars import format_time, parse_time
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import Stage, State
 from wrfbc.correction.climatology import Climatology
-from wrfbc.pipeline.fingerprints import Stamps, stamps
 from wrfbc.pipeline.inputs import notice_filled
 from wrfbc.pipeline.outcome import Outcome, require_room
-from wrfbc.pipeline.output_names import Output, targets
-from wrfbc.pipeline.provenance import Ledger, Run
+from wrfbc.pipeline.output_names import Output, files_to_write
+from wrfbc.pipeline.resume.fingerprints import Fingerprints, input_fingerprints
+from wrfbc.pipeline.resume.provenance import ProvenanceFile, Run
 from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.pipeline.timetable import Timetable
-from wrfbc.runtime.atomic import Permit, remove_abandoned
-from wrfbc.runtime.budget import fit_workers, seconds_for
-from wrfbc.runtime.parallel import working
+from wrfbc.runtime.atomic import WritePermit, remove_abandoned
+from wrfbc.runtime.budget import estimate_seconds, fit_workers
+from wrfbc.runtime.parallel import run_with_progress
 from wrfbc.runtime.paths import PathLike, refuse_to_replace
 from wrfbc.sources.readers.stores import closing_inputs, require_unchanged
 from wrfbc.sources.readers.variable import Variable
@@ -38,7 +42,7 @@ _SECONDS_BETWEEN_RECORDS = 30
 
 
 class States(Protocol):
-    """A Source, or anything else that gives a State for a time."""
+    """Anything that gives a State for a time, such as a Source."""
 
     filled: dict[str, int]  # the most cells of each field that were filled from neighbours
 
@@ -49,6 +53,8 @@ class States(Protocol):
 
 @dataclass
 class Counts:
+    """What happened to the values in some steps: how many were clipped or filled."""
+
     steps: int = 0
     clipped: Counter[str] = field(default_factory=Counter)
     filled: Counter[str] = field(default_factory=Counter)
@@ -65,7 +71,7 @@ class Counts:
 
 @dataclass
 class StepWriter:
-    """What a worker does with a stretch of the timetable."""
+    """The job that a worker runs: it writes the files of one part of the timetable."""
 
     source: States
     outputs: list[Output]
@@ -73,10 +79,10 @@ class StepWriter:
     last_stages: Sequence[Stage] = ()  # at the output's, after an added day has been averaged
     # Each is given the input's times and a number of workers: once for the whole job, and again for each stretch.
     preparations: Sequence[Callable[[np.ndarray, int], None]] = ()
-    permit: Permit = field(init=False)
+    permit: WritePermit = field(init=False)
 
     def __post_init__(self) -> None:
-        self.permit = Permit.within(self.outputs[0].names.folder)
+        self.permit = WritePermit.within(self.outputs[0].names.folder)
 
     def __call__(self, timetable: Timetable) -> Counts:
         counts = Counts(len(timetable))
@@ -85,7 +91,7 @@ class StepWriter:
             for time, first, second in timetable.rows():
                 state = self._mean_state(first, second, counts)
                 for stage in self.last_stages:
-                    counts.clipped += stage(state, time)
+                    stage(state, time)
                 for output in self.outputs:
                     path = output.path(time)
                     if path:
@@ -94,18 +100,22 @@ class StepWriter:
         return counts
 
     def prepare(self, timetable: Timetable, workers: int) -> None:
+        """Load what the stages need for these times, such as the annual curves."""
         for preparation in self.preparations:
             preparation(timetable.source_times, workers)
 
     def state(self, time: int, counts: Counts) -> State:
+        """Read the State at an input time, and apply the stages to it."""
         state = self.source.state(time)
         for stage in self.stages:
-            counts.clipped += stage(state, time)
+            stage(state, time)
+        counts.clipped += state.clipped
         counts.states += 1
         counts.clipped_by.update(state.clipped_by)
         return state
 
     def _mean_state(self, first: int, second: int, counts: Counts) -> State:
+        """Return the mean of the States at two input times. They differ only on an added day."""
         state = self.state(first, counts)
         if second == first:
             return state
@@ -127,15 +137,19 @@ def write_files(
     climatologies: Mapping[str, Sequence[Climatology]] = {},
     revisions: Sequence[str] = (),
 ) -> Outcome:
-    """`description` holds all that decides the values, apart from the inputs. No `protected` file is replaced."""
-    names, files = writer.outputs[0].names, targets(writer.outputs, timetable.times)
+    """Write the files of the timetable that are not there yet, and record the run in the provenance file.
+
+    `description` holds all the settings that decide the values, and `revisions` the revised rules that bear on them. No
+    `protected` file is ever replaced.
+    """
+    names, files = writer.outputs[0].names, files_to_write(writer.outputs, timetable.times)
     variables = writer.source.variables_for(timetable.source_times)
-    members = [member for role in climatologies.values() for member in role]
-    ledger = _ledger(writer, timetable, variables, description, climatologies, revisions, settings)
-    survey = ledger.survey()
+    members = list(chain.from_iterable(climatologies.values()))
+    provenance = _provenance_of(writer, timetable, variables, description, climatologies, revisions, settings)
+    survey = provenance.survey()
     sizes = _sizes([*survey.kept, *survey.stale], [*protected, *(member.path for member in members)])
     if survey.reason and not settings.overwrite:
-        raise ledger.refusal(survey)
+        raise provenance.refusal(survey)
     todo = _Unfinished(files)
     todo.leave_out(survey.kept)
     require_room(names.folder, todo.size - sum(sizes[path] for path in survey.stale), settings.dry_run)
@@ -153,35 +167,38 @@ def write_files(
         writer.permit.issue()
         for folder in names.folders():
             remove_abandoned(folder)
-        todo.leave_out(ledger.claim().kept)  # other jobs may have gone on meanwhile
-        counts = _share_out(writer, timetable[todo.steps], settings, ledger)
+        todo.leave_out(provenance.claim().kept)  # other jobs may have gone on meanwhile
+        counts = _write_in_parallel(writer, timetable[todo.steps], settings, provenance)
     finally:
         writer.permit.revoke(names.folders())
     # Terrain and climatologies are read once, so no later read would notice their change.
     require_unchanged(variable.store for variable in variables)
-    require_unchanged(store for member in members for store in member.stores)
+    for member in members:
+        require_unchanged(member.stores)
     notice_filled(dict(counts.filled))
     clipped_by = {key: total / counts.states for key, total in counts.clipped_by.items() if key in counts.clipped}
     return Outcome(outcome.files, len(files) - todo.count, todo.size, dict(counts.clipped), clipped_by=clipped_by)
 
 
 def _estimated(outcome: Outcome, writer: StepWriter, todo: Timetable, settings: OutputSettings) -> Outcome:
+    """Add a dry run's estimates of time and memory to the outcome, from a trial step."""
     if not len(todo):
         return outcome
     budget = fit_workers(1 if settings.dask else settings.workers, len(todo))
     second = int(todo.first[:2][-1])  # the first has loaded the kernels, and its values are still held
-    seconds = seconds_for(lambda: writer.state(second, Counts()), len(todo), outcome.size, budget.workers)
+    seconds = estimate_seconds(lambda: writer.state(second, Counts()), len(todo), outcome.size, budget.workers)
     return replace(outcome, seconds=seconds, **budget._asdict())
 
 
 class _Unfinished:
-    """The steps that lack a whole file, and the number and size of their files."""
+    """The steps that still lack a complete file, and the number and total size of their files."""
 
     def __init__(self, files: list[tuple[int, Path, StateWriter]]) -> None:
         self._files = [(step, str(path), writer) for step, path, writer in files]
         self._whole: set[str] = set()
 
     def leave_out(self, kept: Iterable[str]) -> None:
+        """Update the counts, given the files that may be `kept`. Of those, only the complete ones count as done."""
         kept = set(kept)
         unseen = kept - self._whole
         self._whole &= kept
@@ -192,7 +209,7 @@ class _Unfinished:
 
 
 def _sizes(outputs: list[str], inputs: list[PathLike]) -> dict[str, int]:
-    """Refuses an output that is one of `inputs` under any name."""
+    """Return the size of each existing output. It is an error if one of them is also an input, under any name."""
     inodes = {os.stat(path).st_ino for path in inputs if os.path.exists(path)}
     sizes = dict.fromkeys(outputs, 0)
     for path in outputs:
@@ -206,7 +223,7 @@ def _sizes(outputs: list[str], inputs: list[PathLike]) -> dict[str, int]:
     return sizes
 
 
-def _ledger(
+def _provenance_of(
     writer: StepWriter,
     timetable: Timetable,
     variables: list[Variable],
@@ -214,30 +231,37 @@ def _ledger(
     climatologies: Mapping[str, Sequence[Climatology]],
     revisions: Sequence[str],
     settings: OutputSettings,
-) -> Ledger:
+) -> ProvenanceFile:
+    """Build this run's entry for the provenance file."""
     calendar = timetable.calendar
 
-    def inputs_between(start: str, end: str) -> Stamps:
+    def inputs_between(start: str, end: str) -> Fingerprints:
+        """Return the fingerprints of the inputs that the files between two dates are made from."""
         part = timetable.between(parse_time(calendar, start), parse_time(calendar, end))
         if not len(part):
             return {}
-        return stamps(v for v in writer.source.variables_for(part.source_times) if v.sampling != "invariant")
+        return input_fingerprints(
+            v for v in writer.source.variables_for(part.source_times) if v.sampling != "invariant"
+        )
 
     origins = dict.fromkeys(v.origin for v in variables if v.sampling != "invariant" and str(v.origin))
     run = Run(
         start=format_time(calendar, timetable.times[0], 6),
         end=format_time(calendar, timetable.times[-1], 6),
         settings=json.loads(json.dumps(description)),  # as it will be read back
-        inputs=stamps(variables),
+        inputs=input_fingerprints(variables),
         origins=[asdict(origin) for origin in origins],
         climatologies={role: [os.path.abspath(each.path) for each in own] for role, own in climatologies.items()},
         revisions=list(revisions),
     )
     names = [output.names for output in writer.outputs]
-    return Ledger(names, run, inputs_between, writer.permit, settings.same_inputs, settings.overwrite)
+    return ProvenanceFile(names, run, inputs_between, writer.permit, settings.same_inputs, settings.overwrite)
 
 
-def _share_out(writer: StepWriter, todo: Timetable, settings: OutputSettings, ledger: Ledger) -> Counts:
+def _write_in_parallel(
+    writer: StepWriter, todo: Timetable, settings: OutputSettings, provenance: ProvenanceFile
+) -> Counts:
+    """Split the timetable into tasks and run them, recording the progress in the provenance file."""
     if settings.dask:
         workers = settings.workers or _DASK_WORKERS
     else:
@@ -250,10 +274,10 @@ def _share_out(writer: StepWriter, todo: Timetable, settings: OutputSettings, le
     total, unrecorded, recorded_at = Counts(), Counts(), monotonic()
 
     def record(running: bool) -> None:
-        ledger.record(unrecorded.steps, dict(unrecorded.clipped), dict(unrecorded.filled), running)
+        provenance.record(unrecorded.steps, dict(unrecorded.clipped), dict(unrecorded.filled), running)
 
     try:
-        with working(label, writer, tasks, sizes, workers, settings.dask) as results:
+        with run_with_progress(label, writer, tasks, sizes, workers, settings.dask) as results:
             for counts in results:
                 total.add(counts)
                 unrecorded.add(counts)

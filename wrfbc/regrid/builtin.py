@@ -1,4 +1,4 @@
-"""The built-in weights."""
+"""Computes regridding weights without any outside program."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from wrfbc.regrid.weights import Links, joined, selected
 
 
 def builtin_links(source: AnyGrid, target: Grid, conservative: bool) -> tuple[Links, np.ndarray]:
-    """The links, and which target points are inside the source's domain."""
+    """Return the bilinear or conservative weights, and a mask of the target points that the source covers."""
     if isinstance(source, Grid) or source.row_lengths is not None:
         return row_links(source, target, conservative)
     geometry = Curvilinear(source) if is_curvilinear(source) else Unstructured(source)
@@ -32,6 +32,7 @@ def builtin_links(source: AnyGrid, target: Grid, conservative: bool) -> tuple[Li
 
 
 def _cell_links(geometry: Curvilinear | Unstructured, target: Grid, wanted: np.ndarray) -> Links:
+    """Return conservative weights from a mesh's cells, by their areas of overlap."""
     copies = geometry.copies()
     parts = []
     for owners, lat, lon in geometry.cells():

@@ -1,4 +1,4 @@
-"""Weights from xESMF, where it and ESMPy are installed."""
+"""Computes regridding weights with xESMF, where it and ESMPy are installed."""
 
 import warnings
 from typing import Any
@@ -7,16 +7,20 @@ import numpy as np
 
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import AnyGrid, Grid, Mesh
+from wrfbc.core.remedies import Remedy, spell
 from wrfbc.regrid.builtin import builtin_links
 from wrfbc.regrid.meshes import Curvilinear
 from wrfbc.regrid.sphere import cell_edges, circles_globe, degrees, is_curvilinear, length, vectors
 from wrfbc.regrid.weights import Links, joined, selected
 
-_USE_BUILTIN = "Leave out --regridder xesmf to use the built-in weights, or give a map file with --weights."
+_USE_BUILTIN = (
+    Remedy("Use the built-in weights with {}.", regridder="builtin"),
+    Remedy("Or give a map file with {}.", "weights"),
+)
 
 
 def xesmf_links(source: AnyGrid, target: Grid, conservative: bool) -> tuple[Links, np.ndarray]:
-    """The links, and which target points are inside the source's domain."""
+    """Return xESMF's bilinear or conservative weights, and a mask of the target points that the source covers."""
     xesmf = _import_xesmf()
     if (isinstance(source, Mesh) and not is_curvilinear(source)) or min(source.shape) == 1:
         raise WrfbcError(f"xESMF cannot interpolate from {source}: it needs rows and columns.", _USE_BUILTIN)
@@ -53,14 +57,14 @@ def _import_xesmf() -> Any:
         import xesmf
     except (ImportError, OSError) as error:
         raise WrfbcError(
-            f"--regridder xesmf needs xESMF and ESMPy, which do not import here ({error}).",
+            f"{spell('regridder', 'xesmf')} needs xESMF and ESMPy, which do not import here ({error}).",
             f"pip cannot install ESMPy: use `conda install -c conda-forge xesmf`. {_USE_BUILTIN}",
         ) from error
     return xesmf
 
 
 def _dataset(arrays: dict[str, np.ndarray]) -> Any:
-    """xESMF takes a plain dict too, but not with a mask."""
+    """Wrap a grid's arrays in a Dataset. xESMF takes a plain dict too, but not with a mask."""
     import xarray
 
     corners = ("y_b", "x_b")
@@ -68,13 +72,14 @@ def _dataset(arrays: dict[str, np.ndarray]) -> Any:
 
 
 def _rectilinear(grid: Grid) -> dict[str, np.ndarray]:
+    """Return the centres and corners of a Grid under xESMF's names."""
     lat, lon = grid.points()
     lat_b, lon_b = np.meshgrid(*cell_edges(grid), indexing="ij")
     return {"lat": lat, "lon": lon, "lat_b": lat_b, "lon_b": lon_b}
 
 
 def _curvilinear(geometry: Curvilinear, conservative: bool) -> dict[str, np.ndarray]:
-    """ESMF takes no NaN, so cells without a position are masked."""
+    """Return the centres and corners of a mesh under xESMF's names. Cells without a position are masked."""
     corners = _shared_corners(geometry)
     placed = np.isfinite(geometry.points[..., 0])
     if conservative:
@@ -84,7 +89,7 @@ def _curvilinear(geometry: Curvilinear, conservative: bool) -> dict[str, np.ndar
 
 
 def _shared_corners(geometry: Curvilinear) -> np.ndarray:
-    """(ny + 1, nx + 1, 3): the estimated corners, each moved to the file's own where one is near."""
+    """Return the cell corners as vectors of (ny + 1, nx + 1, 3): estimates, replaced by the file's own where near."""
     mesh = geometry.mesh
     estimate = geometry.lattice / length(geometry.lattice)[..., None]
     corners = estimate.copy()

@@ -1,4 +1,4 @@
-"""Where to take values from, for points that have none."""
+"""Finds the nearest valid point, the "donor", for each grid point that has no value."""
 
 import math
 
@@ -14,16 +14,16 @@ _TIE = math.radians(TOLERANCE)
 
 
 def nearest_donors(grid: Grid, valid: np.ndarray, window: Window | None = None) -> np.ndarray:
-    """For each point, or each of a window: the flat index of the nearest valid point on the sphere, or its own.
+    """Return the flat index of the nearest valid point on the sphere, for each point of the grid or of a window.
 
-    A tie goes to the nearer row, then to the south, then to the west.
+    A valid point is its own donor. A tie goes to the nearer row, then to the south, then to the west.
     """
     valid = _as_mask(grid, valid)
     if not valid.any():
         raise WrfbcError(f"No point has a value to fill the others from, on the grid of {grid}.")
     # Files round one grid's coordinates differently. Its ideal axes give them all the same donors.
-    lat = gaussian_latitudes(grid.lat.size) if grid.is_gaussian else _ideal(grid.lat)
-    lon = np.arange(grid.lon.size) * grid.dlon if grid.wraps else _ideal(grid.lon)
+    lat = gaussian_latitudes(grid.lat.size) if grid.is_gaussian else _exactly_even(grid.lat)
+    lon = np.arange(grid.lon.size) * grid.dlon if grid.wraps else _exactly_even(grid.lon)
     window = window or Window(0, lat.size, 0, lon.size)
     rows, columns = window.row + np.arange(window.rows), (window.column + np.arange(window.columns)) % lon.size
     return _nearest(np.radians(lat), np.radians(lon), valid, rows, columns)
@@ -43,7 +43,7 @@ def distance_to_donors(grid: Grid, donors: np.ndarray, window: Window | None = N
 
 
 def within_cells(grid: Grid, mask: np.ndarray, cells: int) -> np.ndarray:
-    """The points at most `cells` rows and `cells` columns from the mask."""
+    """Return the mask, widened by `cells` rows and columns in every direction."""
     near = _as_mask(grid, mask).copy()
     for _ in range(min(cells, max(grid.shape))):
         near[1:] |= near[:-1]
@@ -59,8 +59,11 @@ def _as_mask(grid: Grid, mask: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(mask, bool)
 
 
-def _ideal(axis: np.ndarray) -> np.ndarray:
-    """An even axis made exactly so, between ends rounded to 1/240 degree, which the usual spacings are multiples of."""
+def _exactly_even(axis: np.ndarray) -> np.ndarray:
+    """Remove rounding errors from an evenly spaced axis, so that ties are broken alike for every file.
+
+    Its ends are rounded to 1/240 degree, of which the usual spacings are multiples.
+    """
     if axis[-1] - axis[0] < 1 or np.abs(axis - np.linspace(axis[0], axis[-1], axis.size)).max() > TOLERANCE:
         return axis.astype(float)
     return np.linspace(round(axis[0] * 240) / 240, round(axis[-1] * 240) / 240, axis.size)
@@ -70,7 +73,10 @@ def _ideal(axis: np.ndarray) -> np.ndarray:
 def _nearest(
     lat: np.ndarray, lon: np.ndarray, valid: np.ndarray, at_rows: np.ndarray, at_columns: np.ndarray
 ) -> np.ndarray:
-    """From any latitude, a row's nearest point is the one nearest in longitude; so only rows need comparing."""
+    """Find the donors for the points at `at_rows` and `at_columns`.
+
+    From any latitude, a row's nearest point is the one nearest in longitude; so only rows need comparing.
+    """
     rows, columns = valid.shape
     best_column, across = _nearest_in_rows(lon, valid, at_columns)
     cos_lat = np.cos(lat)
@@ -100,7 +106,10 @@ def _nearest(
 
 @kernel()
 def _nearest_in_rows(lon: np.ndarray, valid: np.ndarray, at_columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `at_columns` and each row: the row's nearest valid column or -1, and the haversine of the way."""
+    """For each of `at_columns` and each row, find the row's nearest valid column, or -1.
+
+    Returns those columns, and the haversine of the difference in longitude.
+    """
     best = np.full((at_columns.size, len(valid)), -1, np.int32)
     across = np.zeros(best.shape)
     for row in range(len(valid)):

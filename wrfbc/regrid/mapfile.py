@@ -1,4 +1,4 @@
-"""Weights from ESMF and SCRIP map files."""
+"""Reads regridding weights from ESMF and SCRIP map files."""
 
 import gzip
 import zlib
@@ -31,7 +31,7 @@ _MAKE_ANOTHER = "Give a first-order conservative or a bilinear map, from ESMF_Re
 
 @dataclass(frozen=True, eq=False)
 class MapFile:
-    """Links between points in the file's own order, with their sizes and coordinates where it gives them."""
+    """The weights of a map file in its own order of points, with the grids' sizes and any coordinates."""
 
     path: Path
     stored: Links
@@ -55,10 +55,14 @@ class MapFile:
         return grid if point_order(self.target_points, grid, self.stored[0]) is not None else None
 
     def fits(self, source: AnyGrid, target: Grid) -> bool:
+        """Return whether the map goes from this source to this target."""
         return self.links(source, target) is not None
 
     def links(self, source: AnyGrid, target: Grid) -> Links | None:
-        """The links between these grids' own points, if the map joins them. `target` may be part of the map's."""
+        """Return the weights in the order of these grids' points, or None if the map is for other grids.
+
+        `target` may be a part of the map's destination.
+        """
         targets, sources, weights = self.stored
         if self.source_points is not None and self.target_points is not None:
             # Every other point of the map's grid would have cells of the wrong size.
@@ -91,6 +95,7 @@ def read_map(path: PathLike) -> MapFile:
 
 
 def _unzipped(path: Path) -> bytes | None:
+    """Return the content of a gzipped file, or None for any other."""
     with path.open("rb") as file:
         if file.read(2) != b"\x1f\x8b":
             return None
@@ -127,7 +132,7 @@ def _parse(path: Path, dataset: Any) -> MapFile:
 def _side(
     dataset: Any, index: np.ndarray, name: str, lat: str, lon: str, size: str
 ) -> tuple[int | None, Points | None]:
-    """The size and the coordinates of one of the two grids."""
+    """Read the size and the coordinates of the map's source or destination grid."""
     count = len(dataset.dimensions[size]) if size in dataset.dimensions else None
     points = None
     if lat in dataset.variables and lon in dataset.variables:

@@ -1,4 +1,4 @@
-"""Which point of a grid each point of a map file is."""
+"""Matches the points of a map file to the points of a grid, which may be stored in another order."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,9 @@ _SAME = 2 * TOLERANCE
 
 
 def point_order(points: Points, grid: AnyGrid, used: np.ndarray) -> np.ndarray | None:
-    """The grid's flat index for each of `points` (-1 if it has none), provided that they hold all of the grid's.
+    """Return the grid's flat index for each of `points`, or -1.
+
+    Return None unless every point of the grid is among them.
 
     `used` indexes the points that the map has links for.
     """
@@ -40,6 +42,7 @@ def _on_grid(points: Points, grid: Grid) -> np.ndarray:
 
 
 def _on_axis(values: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """Return the index on the axis of each value, or -1 if it is not there."""
     nearest = np.searchsorted((axis[1:] + axis[:-1]) / 2, values)
     return np.where(np.abs(axis[nearest] - values) <= _SAME, nearest, -1)
 
@@ -59,7 +62,10 @@ def _on_mesh(points: Points, mesh: Mesh, used: np.ndarray) -> np.ndarray:
 
 
 def proven_orders(links: Links, source: AnyGrid, target: Grid) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
-    """For a map with no coordinates: the orders under which it carries the source's positions to the target's."""
+    """Find the order of points in a map that has no coordinates.
+
+    The usual orders are tried, until the weights carry the source's positions to the target's.
+    """
     if links[0].max() < target.size and links[1].max() < source.size:
         positions, goals = (vectors(*grid.points()).reshape(-1, 3) for grid in (source, target))
         cell = np.radians(max(spacing(source), target.dlat, target.dlon))
@@ -73,13 +79,13 @@ def proven_orders(links: Links, source: AnyGrid, target: Grid) -> tuple[np.ndarr
 
 
 def _reads_all(links: Links, source: AnyGrid, target: Grid) -> bool:
-    """Whether the map reaches the end of either grid; one made for grids with fewer rows does not."""
+    """Return whether the weights reach the end of either grid. Those made for grids with fewer rows do not."""
     targets, sources, _ = links
     return bool(targets.max() >= target.size - target.lon.size or sources.max() >= source.size - source.shape[1])
 
 
 def _usual_orders(grid: AnyGrid) -> Iterator[np.ndarray]:
-    """South or north first; starting at 0 or at 180 degrees."""
+    """Yield the usual storage orders of a grid: south or north first, and starting at 0 or 180 degrees."""
     index = np.arange(grid.size).reshape(grid.shape)
     yield index.ravel()
     if isinstance(grid, Grid):
@@ -90,7 +96,10 @@ def _usual_orders(grid: AnyGrid) -> Iterator[np.ndarray]:
 
 
 def _lands_on(carried: np.ndarray, goals: np.ndarray, cell: float) -> bool:
-    """No point may miss by much more than a cell, and no band of latitude may be shifted as a whole."""
+    """Return whether the regridded positions `carried` match the target's own, the `goals`.
+
+    No point may miss by much more than a cell, and no band of latitude may be shifted as a whole.
+    """
     reached = np.isfinite(carried[:, 0])
     goals = goals[reached]
     miss = carried[reached] / np.maximum(length(carried[reached]), 1e-9)[:, None] - goals

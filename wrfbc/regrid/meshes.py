@@ -1,4 +1,4 @@
-"""The cells of curvilinear and unstructured grids."""
+"""The geometry of curvilinear and unstructured grids: their cells, and which points are neighbours."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -17,6 +17,8 @@ BLOCK = 200_000  # cells at a time, which bounds the memory that a large mesh ta
 
 
 class Curvilinear:
+    """A grid of rows and columns with 2-D coordinates, as ocean models have."""
+
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
         self.points = vectors(mesh.lat.astype(float), mesh.lon.astype(float))
@@ -26,7 +28,7 @@ class Curvilinear:
     def periodic(self) -> bool:
         """Whether the first column follows the last. Not where the mesh closes itself by repeating columns."""
         points = self.points
-        repeats = any(_mostly(length(points[:, -1] - points[:, column]) < 1e-6) for column in (0, 1))
+        repeats = any(_often(length(points[:, -1] - points[:, column]) < 1e-6) for column in (0, 1))
         return not repeats and _adjoin(points[:, -2], points[:, -1], points[:, 0])
 
     @cached_property
@@ -35,18 +37,22 @@ class Curvilinear:
         return _adjoin(self.points[-2], self.points[-1], self.points[-1, ::-1])
 
     def _extended(self, array: np.ndarray) -> np.ndarray:
-        """With the neighbours across the fold and the seam as a last row and column."""
+        """Return the array with its neighbours across the polar fold and the seam, as a last row and column."""
         if self.folded:
             array = np.concatenate([array, array[-1:, ::-1]])
         return np.concatenate([array, array[:, :1]], axis=1) if self.periodic else array
 
     def patches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the points, and the quadrilaterals that join four neighbours, for bilinear interpolation."""
         index = self._extended(np.arange(self.mesh.size, dtype=np.int32).reshape(self.mesh.shape))
         return self.points.reshape(-1, 3), _around(index)
 
     @cached_property
     def lattice(self) -> np.ndarray:
-        """Corners (ny + 1, nx + 1, 3), each amid four points; NaN deep in a hole. Not of unit length."""
+        """Estimated cell corners, each between four points, as vectors of (ny + 1, nx + 1, 3).
+
+        They are not of unit length, and are NaN deep inside a gap in the coordinates.
+        """
         ring = np.pad(self.points, ((1, 1), (1, 1), (0, 0)), constant_values=np.nan)
         if self.folded:
             ring[-1] = ring[-2, ::-1]
@@ -60,14 +66,14 @@ class Curvilinear:
         return corners
 
     def cells(self) -> Iterator[Cells]:
-        """The file's own corners, except where they are absent or make no sense."""
+        """Yield the cells' corners in blocks: the file's own, or estimates where those are absent or implausible."""
         mesh = self.mesh
         width = mesh.shape[1]
         for start in range(0, mesh.size, BLOCK):
             index = np.arange(start, min(start + BLOCK, mesh.size), dtype=np.int32)
             if mesh.corner_lat is not None and mesh.corner_lon is not None:
                 lat, lon = (c.reshape(mesh.size, -1)[start : start + BLOCK] for c in (mesh.corner_lat, mesh.corner_lon))
-                sound = _sound(vectors(lat.astype(np.float32), lon.astype(np.float32)), self.points, start)
+                sound = _plausible_corners(vectors(lat.astype(np.float32), lon.astype(np.float32)), self.points, start)
                 yield index, np.where(sound[:, None], lat, np.nan), lon
                 index = index[~sound]
             index = index[np.isfinite(self.points.reshape(-1, 3)[index, 0])]
@@ -76,7 +82,7 @@ class Curvilinear:
                 yield index, *degrees(self.lattice.reshape(-1, 3)[corners])
 
     def copies(self) -> np.ndarray:
-        """How often each point occurs. Repeats share its weight, since a file may mask any one of them."""
+        """Return how often each point occurs. Repeats share its weight, since a file may mask any one of them."""
         rim = np.ones(self.mesh.shape, bool)
         rim[4:-4, 4:-4] = False
         rim &= np.isfinite(self.points[..., 0]) & (np.abs(self.mesh.lat) < 90)
@@ -88,7 +94,10 @@ class Curvilinear:
 
 
 def _unplaced(mesh: Mesh) -> np.ndarray:
-    """NaN coordinates, and the blocks of one dummy position (0 or -1) that some ocean models write over land."""
+    """Return a mask of the points without a position.
+
+    These have NaN coordinates, or the dummy position (0 or -1) that some ocean models write over land.
+    """
     repeated = []
     for lat, lon in ((mesh.lat, mesh.lon), (mesh.lat.T, mesh.lon.T)):
         same = np.pad((lat[1:] == lat[:-1]) & (lon[1:] == lon[:-1]), ((1, 1), (0, 0)))
@@ -96,23 +105,25 @@ def _unplaced(mesh: Mesh) -> np.ndarray:
     return (repeated[0] & repeated[1].T) | ~np.isfinite(mesh.lat + mesh.lon)
 
 
-def _mostly(condition: np.ndarray) -> bool:
+def _often(condition: np.ndarray) -> bool:
+    """Return whether a condition holds for more than a quarter of the points."""
     return bool(condition.mean() > 0.25)
 
 
 def _adjoin(before: np.ndarray, last: np.ndarray, beyond: np.ndarray) -> bool:
-    """Whether the line of points `beyond` lies about one more step on from `before` and `last`."""
+    """Return whether the line of points `beyond` lies about one more step on from `before` and `last`."""
     miss = length(2 * last - before - beyond) / np.maximum(length(last - before), 1e-12)
     miss = miss[np.isfinite(miss)]
     return miss.size > 0 and bool(np.median(miss) < 0.75)
 
 
 def _around(index: np.ndarray) -> np.ndarray:
+    """Return the four indices around each quadrilateral of a 2-D array of indices."""
     return np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1).reshape(-1, 4)
 
 
 def _extrapolate_rows(points: np.ndarray) -> None:
-    """Places each unknown point that continues two known ones in its row."""
+    """Fill in each unknown point that follows two known ones in its row, by linear extrapolation."""
     known = np.isfinite(points[..., 0])
     for view, there in ((points, known), (points[:, ::-1], known[:, ::-1])):
         row, column = np.nonzero(there[:, :-2] & there[:, 1:-1] & ~there[:, 2:])
@@ -120,8 +131,8 @@ def _extrapolate_rows(points: np.ndarray) -> None:
 
 
 @kernel()
-def _sound(corners: np.ndarray, points: np.ndarray, start: int) -> np.ndarray:
-    """Whether each cell's corners go around its point, and no further out than twice its farthest neighbour."""
+def _plausible_corners(corners: np.ndarray, points: np.ndarray, start: int) -> np.ndarray:
+    """Return whether each cell's corners surround its point, no further out than twice its farthest neighbour."""
     rows, columns = points.shape[:2]
     sound = np.zeros(len(corners), np.bool_)
     for cell in range(len(corners)):
@@ -145,13 +156,15 @@ def _sound(corners: np.ndarray, points: np.ndarray, start: int) -> np.ndarray:
 
 
 class Unstructured:
+    """A mesh whose points are in no order, so that neighbours must be found by triangulation."""
+
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
         self.points = vectors(mesh.lat.ravel().astype(float), mesh.lon.ravel().astype(float))
 
     @cached_property
     def triangles(self) -> np.ndarray:
-        """Without those that span a hole, or a bay in the mesh's edge."""
+        """The Delaunay triangles on the sphere, without those that span a hole or a bay in the mesh's edge."""
         from scipy.spatial import ConvexHull, KDTree, QhullError
 
         known = np.flatnonzero(np.isfinite(self.points).all(axis=1))
@@ -175,7 +188,7 @@ class Unstructured:
         return self.points, self.triangles[:, [0, 1, 2, 2]]
 
     def cells(self) -> Iterator[Cells]:
-        """The file's own cells, or else the part of each triangle that is nearest to each of its corners."""
+        """Yield the cells' corners: the file's own, or else the part of each triangle that is nearest to each point."""
         mesh = self.mesh
         if mesh.corner_lat is not None and mesh.corner_lon is not None:
             lat, lon = (corner.reshape(mesh.size, -1).astype(float) for corner in (mesh.corner_lat, mesh.corner_lon))

@@ -1,8 +1,8 @@
-"""The areas that spherical polygons share with the cells of a Grid.
+"""Computes conservative weights, from the areas that spherical polygons share with the cells of a Grid.
 
 In the plane of x = longitude and y = sin(latitude), area is true and the Grid's cells are rectangles. By Green's
-theorem a polygon's area within a rectangle is the integral around it of (y, clamped to the rectangle) dx,
-so nothing has to be clipped. Sides are great circles, followed in short straight pieces.
+theorem a polygon's area within a rectangle is the integral around it of (y, clamped to the rectangle) dx, so nothing
+has to be clipped. Sides are great circles, followed in short straight pieces.
 """
 
 import math
@@ -19,7 +19,10 @@ _SLIVER = 1e-6  # of the smaller of polygon and cell
 
 
 def overlap_links(corner_lat: np.ndarray, corner_lon: np.ndarray, target: Grid) -> Links:
-    """Links from polygons (count, corners), weighted by the share of the target's cell. NaN corners: no links."""
+    """Return weights from polygons (count, corners) to the target's cells: the share of the cell that each covers.
+
+    A polygon with NaN corners gets none.
+    """
     lat_edges, lon_edges = cell_edges(target)
     lat, lon = (np.ascontiguousarray(corner, np.float64) for corner in (corner_lat, corner_lon))
     room = 6 * len(corner_lat) + 2 * target.size
@@ -41,7 +44,7 @@ def _overlaps(
     sources: np.ndarray,
     shares: np.ndarray,
 ) -> int:
-    """Fills the last three as far as they have room, and returns the number of links."""
+    """Write the weights into `targets`, `sources` and `shares` as far as they have room, and return their number."""
     rows, columns = y_edges.size - 1, x_edges.size - 1
     x = np.empty(lat.shape[1] * (int(180 / _PIECE) + 1) + 4)
     y = np.empty(x.size)
@@ -80,7 +83,10 @@ def _overlaps(
 
 @kernel(inline="always")
 def _cell_holding(edges: np.ndarray, value: float, guess: int) -> int:
-    """Walks from the last answer, since one polygon tends to lie beside the next."""
+    """Return the index of the cell that holds `value`.
+
+    The search starts at `guess`, since one polygon tends to lie beside the next.
+    """
     while guess > 0 and edges[guess] > value:
         guess -= 1
     while guess < edges.size - 2 and edges[guess + 1] <= value:
@@ -90,7 +96,7 @@ def _cell_holding(edges: np.ndarray, value: float, guess: int) -> int:
 
 @kernel(inline="always")
 def _outline(lat: np.ndarray, lon: np.ndarray, polygon: int, x: np.ndarray, y: np.ndarray) -> int:
-    """Puts the closed outline in x and y, with no jump in x, and returns its number of points."""
+    """Write a polygon's closed outline into x and y, with no jump in longitude, and return its number of points."""
     corners = lat.shape[1]
     for k in range(corners):
         if not (abs(lat[polygon, k]) <= 90.01 and abs(lon[polygon, k]) <= 1080):
@@ -126,7 +132,7 @@ def _outline(lat: np.ndarray, lon: np.ndarray, polygon: int, x: np.ndarray, y: n
 def _integral(
     x0: float, y0: float, x1: float, y1: float, left: float, right: float, bottom: float, top: float
 ) -> float:
-    """Of the height above `bottom`, at most `top`, along the part of a segment between `left` and `right`."""
+    """Integrate a segment's height above `bottom`, capped at `top`, over the part between `left` and `right`."""
     start, end = min(max(x0, left), right), min(max(x1, left), right)
     if start == end:
         return 0.0

@@ -1,4 +1,4 @@
-"""Interpolation within patches: the quadrilaterals or triangles that join neighbouring source points."""
+"""Computes bilinear weights within "patches": the quadrilaterals or triangles that join neighbouring source points."""
 
 import math
 
@@ -12,7 +12,10 @@ _ROUNDING = 1e-6  # of a patch's width
 
 
 def patch_links(points: np.ndarray, patches: np.ndarray, target: Grid) -> Links:
-    """Bilinear links. `patches` (count, 4) index the unit vectors `points`; a triangle repeats its last corner."""
+    """Return bilinear weights.
+
+    `patches` (count, 4) index the unit vectors `points`; a triangle repeats its last corner.
+    """
     axes = np.radians(target.lat, dtype=np.float64), np.radians(target.lon, dtype=np.float64)
     arguments = (np.ascontiguousarray(points, np.float64), np.ascontiguousarray(patches, np.int32), *axes)
     room = 5 * target.size
@@ -34,7 +37,7 @@ def _interpolate(
     sources: np.ndarray,
     weights: np.ndarray,
 ) -> int:
-    """Fills the last three as far as they have room, and returns the number of links."""
+    """Write the weights into `targets`, `sources` and `weights` as far as they have room, and return their number."""
     sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
     x, y = np.empty(4), np.empty(4)
     count = 0
@@ -69,6 +72,7 @@ def _interpolate(
 
 @kernel()
 def _count_below(axis: np.ndarray, value: float) -> int:
+    """Return how many values of a sorted axis lie below `value`, by bisection."""
     low, high = 0, axis.size
     while low < high:
         middle = (low + high) // 2
@@ -78,6 +82,7 @@ def _count_below(axis: np.ndarray, value: float) -> int:
 
 @kernel()
 def _enclosing_circle(points: np.ndarray, patch: np.ndarray) -> tuple[float, float, float]:
+    """Return the centre and radius of a circle on the sphere that contains a patch."""
     a = b = c = chord = 0.0
     for point in patch:
         a, b, c = a + points[point, 0], b + points[point, 1], c + points[point, 2]
@@ -92,7 +97,10 @@ def _enclosing_circle(points: np.ndarray, patch: np.ndarray) -> tuple[float, flo
 
 @kernel()
 def _origin_within(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """The (s, t) in the unit square at which p + s e + t f + s t g is the origin, or NaN."""
+    """Return the bilinear coordinates (s, t) of the origin in a quadrilateral, or NaN if it lies outside.
+
+    They solve p + s e + t f + s t g = 0 in the unit square.
+    """
     ex, ey, fx, fy = x[1] - x[0], y[1] - y[0], x[3] - x[0], y[3] - y[0]
     gx, gy = x[2] - x[3] - ex, y[2] - y[3] - ey
     # p + t f is parallel to e + t g: a quadratic in t, solved in the form that survives a = 0.

@@ -1,4 +1,4 @@
-"""Regridding: one sparse matrix, which is built in, read from a map file, or made by xESMF."""
+"""Regrids fields with one sparse matrix, which is built in, read from a map file, or made by xESMF."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,10 @@ Method = Literal["auto", "bilinear"]
 
 @dataclass(frozen=True, eq=False)
 class Regridder:
-    """Call it on (..., *source_shape). NaN is left out, and comes back where nothing else contributes."""
+    """Regrids arrays of (..., *source_shape) when called.
+
+    NaN is left out, and returns where nothing else contributes.
+    """
 
     weights: Weights
     source_shape: tuple[int, int]
@@ -37,7 +40,7 @@ class Regridder:
         return self.weights.apply(slabs).reshape(values.shape[:-2] + self.covered.shape)
 
     def cut(self, window: Window) -> "Regridder":
-        """The regridder to a window of the target, which gives the same bits there."""
+        """Return a Regridder to a window of the target, which gives identical values there."""
         targets = window.cut(np.arange(self.covered.size).reshape(self.covered.shape))
         weights = self.weights.rows(targets.ravel())
         return Regridder(weights, self.source_shape, window.cut(self.covered), self.description)
@@ -51,7 +54,10 @@ def make_regridder(
     maps: Sequence[MapFile] = (),
     method: Method = "auto",
 ) -> Regridder:
-    """From the first of `maps` that fits, else from `engine`. "auto" is conservative to a coarser grid."""
+    """Build a Regridder from the first of `maps` that fits, or else with `engine`.
+
+    The method "auto" is conservative to a coarser grid, and otherwise bilinear.
+    """
     for name, value, known in (("regridder", engine, ("builtin", "xesmf")), ("method", method, ("auto", "bilinear"))):
         if value not in known:
             raise WrfbcError(f"There is no {name} {value!r}.", suggestion(value, known))
@@ -79,7 +85,7 @@ def make_regridder(
 
 
 def _is_coarser(target: Grid, source: AnyGrid) -> bool:
-    """By more than rounding. A single row or column has no cells to conserve."""
+    """Return whether the target is coarser than the source by more than rounding. A single row or column never is."""
     if min(target.shape) == 1 or (isinstance(source, Grid) and min(source.shape) == 1):
         return False
     return spacing(target) > 1.01 * spacing(source)

@@ -1,4 +1,4 @@
-"""Weights from sources made of rows of latitude: rectilinear and reduced Gaussian grids."""
+"""Computes weights from grids that are made of rows of latitude: rectilinear and reduced Gaussian ones."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _SLIVER = 2e-5
 
 
 def row_links(source: AnyGrid, target: Grid, conservative: bool) -> tuple[Links, np.ndarray]:
-    """The links, and the target points that lie within the source's cells."""
+    """Return the weights, and a mask of the target points that lie within the source's cells."""
     lat, rows = source_rows(source)
     edges = lat_edges(lat, any(circles_globe(lon) for lon, _ in rows))
     target_lat_edges, target_lon_edges = cell_edges(target)
@@ -40,7 +40,7 @@ def row_links(source: AnyGrid, target: Grid, conservative: bool) -> tuple[Links,
 
 
 def source_rows(source: AnyGrid) -> tuple[np.ndarray, list[Row]]:
-    """Latitudes, south first, and their rows."""
+    """Return the source's latitudes, south first, and the longitudes and flat indices of each row."""
     index = np.arange(source.size, dtype=np.int32)
     if isinstance(source, Grid):
         return source.lat, [(source.lon, row) for row in index.reshape(source.shape)]
@@ -53,11 +53,13 @@ def source_rows(source: AnyGrid) -> tuple[np.ndarray, list[Row]]:
 
 
 def _eastward(mesh: Mesh, index: np.ndarray) -> Row:
+    """Return the longitudes and indices of one row, from west to east."""
     lon = np.unwrap(mesh.lon.flat[index].astype(float), period=360)
     return (lon, index) if lon[-1] >= lon[0] else (lon[::-1], index[::-1])
 
 
 def _along_row(lon: np.ndarray, target: np.ndarray, target_edges: np.ndarray | None) -> tuple[Links, np.ndarray]:
+    """Return the weights in longitude from one source row, and a mask of the target longitudes that it covers."""
     edges = lon_edges(lon)
     west = (edges[0] + edges[-1]) / 2 - 180
     turned = (target - west) % 360 + west
@@ -77,7 +79,7 @@ def _between(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def _linear(axis: np.ndarray, target: np.ndarray) -> Links:
-    """Beyond its ends an axis keeps its end value."""
+    """Return the weights of linear interpolation along one axis. Beyond its ends, the end value is kept."""
     position = np.interp(target, axis, np.arange(axis.size))
     nearest = np.rint(position).astype(int)
     apart = np.abs(axis[nearest] - np.clip(target, axis[0], axis[-1]))
@@ -90,6 +92,7 @@ def _linear(axis: np.ndarray, target: np.ndarray) -> Links:
 
 
 def _overlaps(edges: np.ndarray, target: np.ndarray) -> Links:
+    """Return conservative weights along one axis: how much each source cell overlaps each target cell."""
     first = np.maximum(np.searchsorted(edges, target[:-1], "right") - 1, 0)
     counts = np.maximum(np.minimum(np.searchsorted(edges, target[1:]), edges.size - 1) - first, 0)
     targets, sources = np.repeat(np.arange(counts.size), counts), ranges(first, counts)

@@ -1,4 +1,4 @@
-"""Points on the unit sphere, and the size and extent of grids."""
+"""Geometry on the unit sphere, and the spacing and extent of grids."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from wrfbc.core.grid import TOLERANCE, AnyGrid, Grid, Mesh
 
 
 def vectors(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """Unit vectors, on a new last axis."""
+    """Convert latitudes and longitudes to unit vectors, on a new last axis."""
     lat, lon = np.radians(lat), np.radians(lon)
     radius = np.cos(lat)
     return np.stack([radius * np.cos(lon), radius * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def degrees(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Latitude and longitude of vectors of any length."""
+    """Convert vectors of any length to latitude and longitude."""
     x, y, z = np.moveaxis(points, -1, 0)
     return np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))), np.degrees(np.arctan2(y, x))
 
@@ -27,7 +27,7 @@ def length(a: np.ndarray) -> np.ndarray:
 
 
 def circles_globe(lon: np.ndarray) -> bool:
-    """Whether ascending longitudes, even or not, leave no gap at their seam."""
+    """Return whether ascending longitudes, evenly spaced or not, go all around the globe."""
     return lon.size > 1 and bool(lon[0] + 360 - lon[-1] < 1.5 * max(lon[1] - lon[0], lon[-1] - lon[-2]))
 
 
@@ -40,7 +40,10 @@ def lon_edges(lon: np.ndarray) -> np.ndarray:
 
 
 def lat_edges(lat: np.ndarray, circles: bool) -> np.ndarray:
-    """On a grid that `circles` the globe, a row within one spacing of a pole reaches it."""
+    """Return the cell edges in latitude.
+
+    On a grid that `circles` the globe, a row within one spacing of a pole reaches it.
+    """
     edges = _edges(lat)
     if circles and lat.size > 1:
         for end, inner, pole in ((0, 1, -90), (-1, -2, 90)):
@@ -64,7 +67,7 @@ def is_curvilinear(source: AnyGrid) -> bool:
 
 
 def is_global(source: AnyGrid) -> bool:
-    """Whether nothing lies outside it. An ocean mesh is global though it leaves out land, and Antarctica."""
+    """Return whether a grid covers the globe. An ocean mesh does, though it leaves out land and Antarctica."""
     if isinstance(source, Grid):
         lat, _ = cell_edges(source)
         return circles_globe(source.lon) and bool(lat[0] == -90 and lat[-1] == 90)
@@ -79,7 +82,7 @@ def is_global(source: AnyGrid) -> bool:
 
 
 def spacing(source: AnyGrid) -> float:
-    """Degrees between the points of a square latitude-longitude grid that is as dense; 0 for one point."""
+    """Return the spacing (degrees) of a square latitude-longitude grid that is as dense; 0 for one point."""
     if isinstance(source, Grid):
         steps = [step for step in (source.dlat, source.dlon) if step]
         return float(np.prod(steps) ** (1 / len(steps))) if steps else 0.0
@@ -94,6 +97,7 @@ def spacing(source: AnyGrid) -> float:
 
 
 def _sampled_quads(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate the cell areas of a curvilinear mesh at a sample of its points."""
     step = max(1, min(mesh.shape) // 50)
     here, ahead = slice(0, -1, step), slice(1, None, step)
     origin, right, up = (vectors(mesh.lat[at], mesh.lon[at]) for at in ((here, here), (here, ahead), (ahead, here)))
@@ -101,7 +105,7 @@ def _sampled_quads(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sampled_discs(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """The area of a point, from the disc that holds its nearest neighbours."""
+    """Estimate the cell areas of an unstructured mesh at a sample of points, from the discs around their neighbours."""
     from scipy.spatial import KDTree
 
     known = np.isfinite(mesh.lat + mesh.lon)

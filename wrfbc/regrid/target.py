@@ -8,6 +8,7 @@ import numpy as np
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import TOLERANCE, AnyGrid, Grid, Window
 from wrfbc.core.limits import GRID_POINTS, require_within
+from wrfbc.core.remedies import spell
 from wrfbc.regrid.builtin import builtin_links
 from wrfbc.regrid.sphere import circles_globe, is_global, spacing
 
@@ -39,7 +40,7 @@ def _steps_in(span: int, resolution: float) -> int:
     nearest = min(_ROUND, key=lambda step: abs(step - resolution))
     raise WrfbcError(
         f"A resolution of {resolution:g} degrees does not divide {span}, as a grid around the globe must.",
-        f"Use --resolution {nearest:g}, for example.",
+        f"Use {spell('resolution', f'{nearest:g}')}, for example.",
     )
 
 
@@ -56,7 +57,9 @@ def _inside(source: AnyGrid, resolution: float) -> Grid:
     if min(frame.shape) > 1 and not isinstance(source, Grid):
         frame = frame.cut(_largest_block(builtin_links(source, frame, False)[1], circles))
     if min(frame.shape) < 2:
-        raise WrfbcError(f"No grid of {resolution:g} degrees fits inside {source}.", "Give a finer --resolution.")
+        raise WrfbcError(
+            f"No grid of {resolution:g} degrees fits inside {source}.", f"Give a finer {spell('resolution')}."
+        )
     return Grid(frame.lat, frame.lon - 360 * (frame.lon[-1] >= 360) + 360 * (frame.lon[-1] < 0))
 
 

@@ -1,4 +1,4 @@
-"""The sparse matrix that every way of regridding ends in."""
+"""Stores regridding weights as a sparse matrix, and applies them."""
 
 from dataclasses import dataclass
 
@@ -11,17 +11,19 @@ Links = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def joined(parts: list[Links]) -> Links:
+    """Concatenate several sets of links."""
     empty = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
     targets, sources, weights = (np.concatenate(column) for column in zip(empty, *parts, strict=True))
     return targets, sources, weights
 
 
 def selected(links: Links, keep: np.ndarray) -> Links:
+    """Return the links for which `keep` is true."""
     return links if keep.all() else (links[0][keep], links[1][keep], links[2][keep])
 
 
 def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """range(start, start + count) for each pair, end to end."""
+    """Concatenate range(start, start + count) for each pair of start and count."""
     return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
 
 
@@ -44,16 +46,18 @@ class Weights:
 
     @property
     def reached(self) -> np.ndarray:
+        """Return a mask of the target points that have any weight."""
         return self.starts[1:] > self.starts[:-1]
 
     def rows(self, targets: np.ndarray) -> "Weights":
+        """Return the weights of some target points only."""
         starts = self.starts.astype(np.int64)
         counts = np.diff(starts)[targets]
         kept = ranges(starts[targets], counts)
         return Weights(np.r_[0, np.cumsum(counts)].astype(np.uint64), self.sources[kept], self.values[kept])
 
     def apply(self, slabs: np.ndarray) -> np.ndarray:
-        """(slab, source point) to (slab, target point), leaving NaN out."""
+        """Regrid an array of (slabs, source points) to (slabs, target points), leaving NaN out."""
         result = np.empty((len(slabs), self.starts.size - 1), np.float32)
         slabs = np.ascontiguousarray(slabs, np.float32)
         done = _apply_to_fours(self.starts, self.sources, self.values, slabs, result)
@@ -63,6 +67,7 @@ class Weights:
 
 @kernel()
 def _compress(targets: np.ndarray, sources: np.ndarray, values: np.ndarray, size: int) -> tuple:
+    """Sort links into compressed rows, and scale each row to sum to 1."""
     # Unsigned indices spare `_apply` a test for negative ones at every link.
     starts = np.zeros(size + 1, np.uint64)
     totals = np.zeros(size)
@@ -106,7 +111,10 @@ def _apply(starts: np.ndarray, sources: np.ndarray, values: np.ndarray, slabs: n
 def _apply_to_fours(
     starts: np.ndarray, sources: np.ndarray, values: np.ndarray, slabs: np.ndarray, result: np.ndarray
 ) -> int:
-    """The same sums, with each link fetched once for four slabs. Stops at a gap; returns how many slabs are done."""
+    """Regrid four slabs at a time, so that each weight is fetched once for all four.
+
+    It stops at a NaN, and returns the number of slabs that are done.
+    """
     for index in range(0, len(slabs) - 3, 4):
         a, b, c, d = slabs[index], slabs[index + 1], slabs[index + 2], slabs[index + 3]
         for target in range(result.shape[1]):

@@ -1,1 +1,1 @@
-"""One HTML page about a run."""
+"""The `report` command: one HTML page about a run."""

@@ -17,7 +17,7 @@ _SAME_TERRAIN = 10.0  # m
 
 
 class Bias:
-    """On the levels and for the fields that both have."""
+    """The difference between two climatologies, for the levels and fields that both have."""
 
     def __init__(self, model: MonthlySet, reference: MonthlySet) -> None:
         self.model, self.reference = model, reference
@@ -30,7 +30,7 @@ class Bias:
             raise WrfbcError(f"{ours.path} and {theirs.path} share no field on any level.")
 
     def contrast(self) -> Contrast:
-        """Beside a whole year stand two seasons, since their biases often cancel in it."""
+        """Return panels of the bias. A whole year is joined by two seasons, whose biases often cancel in it."""
         months = self.model.months
         seasons = {"Bias": months}
         if len(months) == 12:
@@ -54,6 +54,7 @@ class Bias:
         return contrast
 
     def cycles(self, point: tuple[int, int]) -> Cycles:
+        """Return both climatologies' annual cycles of temperature at a grid point."""
         spots = spots_at(point, self.levels, self.keys)
         records = [Record(key, float(self.levels[at[0]]) if FIELDS[key].upper_air else None) for key, at in spots]
         model, reference = (
@@ -63,6 +64,7 @@ class Bias:
         return Cycles(spots, tuple(self.model.months), model, reference, None)
 
     def _means(self, side: MonthlySet, months: Sequence[int]) -> Fields:
+        """Return one climatology's mean of each field over `months`."""
         season, means = replace(side, months=list(months)), {}
         for key in self.keys:
             if not FIELDS[key].upper_air:

@@ -1,4 +1,4 @@
-"""The report's figures. No text of the user's goes into them."""
+"""Draws the report's figures. No text of the user's goes into them."""
 
 from collections.abc import Iterator
 
@@ -26,7 +26,7 @@ _MOST_LINES = 3  # years in the annual cycle
 
 
 def contrast_figures(contrast: Contrast) -> Iterator[tuple[str, Figure]]:
-    """A row for each field and a column for each panel: maps, and zonal sections of the upper air."""
+    """Yield figures with a row for each field and a column for each panel: maps, and zonal-mean sections."""
     domain, columns = contrast.domain, len(contrast.panels)
     for label, keys in _GROUPS.items():
         shown = [k for k in keys if k in contrast.shared_keys and np.isfinite(contrast.panels[0].fields[k]).any()]
@@ -54,7 +54,10 @@ def contrast_figures(contrast: Contrast) -> Iterator[tuple[str, Figure]]:
 
 
 def _panels(rows: int, columns: int, shape: float) -> tuple[Figure, np.ndarray]:
-    """Laid out by hand, in inches: a layout engine would draw everything twice. `shape` is a map's height to width."""
+    """Create a figure with a grid of axes. `shape` is a map's height divided by its width.
+
+    It is laid out by hand, in inches, because a layout engine would draw everything twice.
+    """
     panel = float(np.clip(3.6 * shape, 1.92, 4.2))
     width, height = 5.3 * columns, (panel + 0.68) * rows
     margins = {"left": 0.75 / width, "right": 1 - 1.05 / width, "bottom": 0.33 / height, "top": 1 - 0.35 / height}
@@ -65,7 +68,10 @@ def _panels(rows: int, columns: int, shape: float) -> tuple[Figure, np.ndarray]:
 
 
 def colour_reach(values: np.ndarray, lat: np.ndarray) -> float:
-    """For values by latitude first. By area, so that neither mountain tops nor an ice sheet wash out the rest."""
+    """Return the value at which the colour scale ends, for values whose first axis is latitude.
+
+    It is weighted by area, so that neither mountain tops nor an ice sheet wash out the rest.
+    """
     finite = np.isfinite(values)
     if not finite.any():
         return _LEAST_REACH
@@ -75,7 +81,7 @@ def colour_reach(values: np.ndarray, lat: np.ndarray) -> float:
 
 
 def _view(domain: Domain, key: str, values: np.ndarray) -> tuple[str, np.ndarray, bool]:
-    """A name, what to draw, and whether that is a map."""
+    """Choose how to show a field. Returns a title, a 2-D array, and whether that is a map or a zonal-mean section."""
     if values.ndim == 2:
         return _NAMES[key], values, True
     if key == "GHT" or domain.levels.size == 1:
@@ -85,6 +91,7 @@ def _view(domain: Domain, key: str, values: np.ndarray) -> tuple[str, np.ndarray
 
 
 def _draw_section(axes: Axes, domain: Domain, values: np.ndarray, title: str, units: str, reach: float) -> None:
+    """Draw a zonal-mean section, latitude against pressure."""
     colours = colormaps["RdBu_r"].with_extremes(bad="0.8")
     lat, pressure = domain.grid.lat, domain.levels / 100
     mesh = axes.pcolormesh(lat, pressure, values, shading="nearest", cmap=colours, vmin=-reach, vmax=reach)
@@ -97,7 +104,7 @@ def _draw_section(axes: Axes, domain: Domain, values: np.ndarray, title: str, un
 
 
 def cycle_figure(cycles: Cycles, levels: np.ndarray) -> Figure:
-    """After Figure 1 of NCAR/TN-515+STR."""
+    """Draw the annual cycle of temperature at one point, after Figure 1 of NCAR/TN-515+STR."""
     figure = Figure((10.4, 3.8), layout="constrained")
     middles, period = np.array(cycles.months) - 0.5, cycles.period
     row = figure.subplots(1, len(cycles.spots), squeeze=False)[0]
@@ -121,6 +128,7 @@ def cycle_figure(cycles: Cycles, levels: np.ndarray) -> Figure:
 
 
 def residual_figure(residuals: dict[str, np.ndarray], levels: np.ndarray) -> Figure:
+    """Draw the hydrostatic residual of each layer, for the written files and the raw input."""
     figure = Figure((10.4, 3.4), layout="constrained")
     middles = np.sqrt(levels[:-1] * levels[1:]) / 100
     for index, (axes, title) in enumerate(zip(figure.subplots(1, 2, sharey=True), ("RMS", "Largest"), strict=True)):

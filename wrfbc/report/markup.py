@@ -1,4 +1,4 @@
-"""HTML from text. All text is escaped, unless it is Html that was made here."""
+"""Builds the report's HTML. All text is escaped, unless it is an `Html` string that was made here."""
 
 import base64
 import html
@@ -25,14 +25,16 @@ summary { cursor: pointer; color: #14508c }
 
 
 class Html(str):
-    """Markup, as against text."""
+    """A string that is already markup, and must not be escaped again."""
 
 
 def joined(parts: Iterable[str]) -> Html:
+    """Join markup and plain text into markup, escaping the text."""
     return Html("".join(part if isinstance(part, Html) else html.escape(part) for part in parts))
 
 
 def tag(name: str, *children: str, **attributes: str) -> Html:
+    """Return an HTML element with its content and attributes."""
     listed = "".join(f' {key.rstrip("_")}="{html.escape(value)}"' for key, value in attributes.items())
     return Html(f"<{name}{listed}>{joined(children)}</{name}>" + "\n" * (name not in ("a", "b", "td", "th")))
 
@@ -47,6 +49,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
 
 
 def picture(figure: Figure, description: str) -> Html:
+    """Return a figure as an image element, with the PNG embedded in it."""
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
     data = base64.b64encode(buffer.getvalue()).decode()
     return Html(f'<img alt="{html.escape(description)}" src="data:image/png;base64,{data}">\n')

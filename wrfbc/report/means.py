@@ -1,4 +1,4 @@
-"""Which of the months of a run are read, and the means of their written files and raw input."""
+"""Chooses which months of a run to read, and averages their written files and raw input."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.pipeline.timetable import make_timetable
 from wrfbc.report.contrasts import can_change
 from wrfbc.report.runs import Unavailable, WrittenSet
-from wrfbc.runtime.parallel import working
+from wrfbc.runtime.parallel import run_with_progress
 from wrfbc.runtime.progress import without_notices
 from wrfbc.sources.catalogue import read_catalogue
 from wrfbc.sources.recipes import Recipes
@@ -30,7 +30,7 @@ Spot = tuple[str, tuple[int, ...]]  # a field, and an index into it
 
 
 def whole_months(names: Sequence[FileName], calendar: Calendar) -> Months:
-    """Only a whole month can be held against a monthly climatology."""
+    """Group the files by month, and keep the complete months. Only those can be compared with a climatology."""
     months: Months = {}
     for name in names:
         months.setdefault((name.year or 1, name.month), []).append(name)
@@ -45,13 +45,19 @@ def whole_months(names: Sequence[FileName], calendar: Calendar) -> Months:
 
 
 def choose(months: Months, wanted: Collection[int], years: Callable[[list[int]], list[int]]) -> Months:
-    """For each calendar month in `wanted`, the `years` picked from those that have it."""
-    chosen = [(year, month) for month in wanted for year in years(sorted(y for y, m in months if m == month))]
+    """Select months to read.
+
+    For each calendar month in `wanted`, the function `years` picks from the years that have it.
+    """
+    chosen = []
+    for month in wanted:
+        available = sorted(year for year, own_month in months if own_month == month)
+        chosen += [(year, month) for year in years(available)]
     return {key: months[key] for key in sorted(chosen)}
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
-    """At most `most` of them, evenly from the first to the last."""
+    """Return at most `most` items, evenly spaced from the first to the last."""
     return [items[index] for index in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
 
 
@@ -60,7 +66,7 @@ def span(first: int, last: int) -> str:
 
 
 def describe(months: Months) -> str:
-    """Such as "Jan, Feb 1981; 236 times"."""
+    """Describe months for a caption, such as "Jan, Feb 1981; 236 times"."""
     own, years = sorted({month for _, month in months}), sorted({year for year, _ in months})
     when = "all months of" if len(own) == 12 else month_names(own)
     unbroken = len(years) > 2 and years[-1] - years[0] == len(years) - 1
@@ -71,7 +77,7 @@ def describe(months: Months) -> str:
 
 @dataclass
 class Side:
-    """The written files or the raw input, with the times of its own that stand for some of the files."""
+    """One side of a comparison, either the written files or the raw input. `times_for` maps file names to its times."""
 
     label: str
     source: Source
@@ -80,7 +86,7 @@ class Side:
 
 @dataclass
 class Mean:
-    """Over some months, with each calendar month weighing the same."""
+    """The mean fields over some months, with equal weight for each calendar month, and daily values at a few points."""
 
     fields: Fields = field(default_factory=dict)
     # By (year, month): a row for each day, of its place in the year (0 to 12) and its mean at each spot.
@@ -88,7 +94,7 @@ class Mean:
 
 
 def open_written(written: WrittenSet, names: Sequence[FileName]) -> Side:
-    """Only the files `names` are indexed, and the first two, which tell the interval."""
+    """Open the written files `names` as a Source. The set's first two are indexed too, since they give the interval."""
     with without_notices():
         catalogue = read_catalogue([written.files[name] for name in {*names, *list(written.files)[:2]}])
 
@@ -103,7 +109,7 @@ def open_written(written: WrittenSet, names: Sequence[FileName]) -> Side:
 
 
 def open_raw(written: WrittenSet, names: Sequence[FileName], inputs: Sequence[Path], like: Source) -> Side:
-    """What `convert` would have written in place of the files `names`, which are in order."""
+    """Open the run's input as a Source that gives what `convert` would have written for the files `names`."""
     recorded = written.settings
     with without_notices():
         catalogue = read_catalogue(inputs, recorded["variable"], recorded["member"])
@@ -131,6 +137,7 @@ def open_raw(written: WrittenSet, names: Sequence[FileName], inputs: Sequence[Pa
 
 
 def _require_whole(recipes: Recipes) -> None:
+    """Raise Unavailable if the input lacks a field or a time."""
     fix = "Name all of it with --input."
     if recipes.absent:
         raise Unavailable(f"The input lacks {', '.join(recipes.absent)} at these times.", fix)
@@ -139,11 +146,14 @@ def _require_whole(recipes: Recipes) -> None:
 
 
 def average(side: Side, months: Months, spots: Sequence[Spot], workers: int | None) -> Mean:
+    """Average one side over `months`, in parallel, and keep daily values at the `spots`."""
     counts = np.bincount([month for (_, month), names in months.items() for _ in names])
     tasks = [side.times_for(names) for names in months.values()]
     mean = Mean()
     sizes = [len(names) for names in months.values()]
-    with working(f"Reading {side.label}", partial(_means, side.source, spots), tasks, sizes, workers) as results:
+    with run_with_progress(
+        f"Reading {side.label}", partial(_means, side.source, spots), tasks, sizes, workers
+    ) as results:
         for ((year, month), names), (means, days) in zip(months.items(), results, strict=True):
             for key, values in means.items():
                 values *= len(names) / (counts[month] * np.count_nonzero(counts))
@@ -154,7 +164,7 @@ def average(side: Side, months: Months, spots: Sequence[Spot], workers: int | No
 
 
 def _means(source: Source, spots: Sequence[Spot], times: np.ndarray) -> tuple[Fields, np.ndarray]:
-    """Over `times`, in float64; and the rows of Mean.days."""
+    """Return each field's mean over `times` in float64, and the rows for `Mean.days`."""
     keys = [key for key in source.recipes if can_change(key) or key == "LANDSEA"]
     totals = {key: np.zeros(source.shape_of(key)) for key in keys}
     days: dict[int, list[list[float]]] = {}
@@ -168,6 +178,7 @@ def _means(source: Source, spots: Sequence[Spot], times: np.ndarray) -> tuple[Fi
 
 
 def _place_in_year(calendar: Calendar, day: int) -> float:
+    """Return the position of a day's noon in the year, in months from 0 to 12."""
     noon = day * DAY + DAY // 2
     start, end = month_bounds(calendar, noon)
     return to_date(calendar, noon).month - 1 + (noon - start) / (end - start)

@@ -1,4 +1,7 @@
-"""What is measured of one set. Nothing here applies the correction's formula: it reads what was written."""
+"""Measures the bias, the change and the balance of one set of written files.
+
+Nothing here applies the correction's formula: it reads what was written.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ import numpy as np
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid
+from wrfbc.core.remedies import spell
 from wrfbc.correction.climatology import load_climatology
 from wrfbc.correction.comparison import Comparison
 from wrfbc.correction.methods import METHODS
@@ -43,7 +47,7 @@ _CYCLE_LEVEL = 50_000  # Pa
 
 @dataclass
 class Period:
-    """Means over the same months; `raw` is None where the input is not there."""
+    """The means of the written files and of the raw input over the same months. `raw` is None if the input is gone."""
 
     stem: str
     months: Months
@@ -57,7 +61,7 @@ class Period:
 
 @dataclass
 class Cycles:
-    """At each spot: the climatologies' monthly means, and the days of a Period."""
+    """Annual cycles of temperature at a few spots: the climatologies' monthly means, and the days of a Period."""
 
     spots: list[Spot]
     months: tuple[int, ...]
@@ -67,18 +71,18 @@ class Cycles:
 
 
 def point_in(grid: Grid, asked: Sequence[float] | None, name: object) -> tuple[int, int]:
-    """The row and column for the annual cycle."""
+    """Return the row and column at which the annual cycle is drawn: nearest to the place `asked`, or a default."""
     if asked is None and not grid.wraps:
         return grid.shape[0] // 2, grid.shape[1] // 2
     lat, lon = asked or _DEFAULT_POINT
     north, east = np.abs(grid.lat - lat), np.abs((grid.lon - lon + 180) % 360 - 180)
     if asked and (north.min() > grid.dlat or east.min() > grid.dlon):
-        raise WrfbcError(f"--point {lat:g},{lon:g} lies outside {name} ({grid}).", "It takes LAT,LON.")
+        raise WrfbcError(f"{spell('point')} {lat:g},{lon:g} lies outside {name} ({grid}).", "It takes LAT,LON.")
     return int(north.argmin()), int(east.argmin())
 
 
 def spots_at(point: tuple[int, int], levels: np.ndarray, keys: Sequence[str]) -> list[Spot]:
-    """The temperatures among `keys` whose annual cycle is drawn."""
+    """Return the temperatures among `keys` whose annual cycle is drawn, each with its index at `point`."""
     spots: list[Spot] = []
     if "TT_SFC" in keys:
         spots.append(("TT_SFC", point))
@@ -88,7 +92,7 @@ def spots_at(point: tuple[int, int], levels: np.ndarray, keys: Sequence[str]) ->
 
 
 class Measurements:
-    """A method raises Unavailable, with the reason, for what this set cannot show."""
+    """The measurements of one set. A method raises Unavailable, with the reason, if the set cannot show it."""
 
     def __init__(self, written: WrittenSet, settings: ReportSettings) -> None:
         self.set, self._settings = written, settings
@@ -101,6 +105,7 @@ class Measurements:
 
     @cached_property
     def comparison(self) -> Comparison:
+        """The model's and the reference's climatologies that the set was corrected with."""
         if self.set.job != "correct":
             raise Unavailable(f"These files are from 'wrfbc {self.set.job}', which uses no reference climatology.")
         given = {"model": self._settings.model, "reference": self._settings.reference}
@@ -123,6 +128,7 @@ class Measurements:
 
     @cached_property
     def baseline(self) -> Period:
+        """The means over those baseline years that the set holds."""
         first, last = self.baseline_years
         most = self._settings.max_years
         return self._period(
@@ -132,7 +138,7 @@ class Measurements:
 
     @cached_property
     def target(self) -> Period:
-        """The last years outside the baseline, or the ones asked for."""
+        """The means over the years whose change is shown: those asked for, or the last ones outside the baseline."""
         most = self._settings.max_years
         if self._settings.change_years:
             first, last = self._settings.change_years
@@ -146,6 +152,7 @@ class Measurements:
         )
 
     def bias(self) -> Contrast:
+        """Return the bias against the reference in the baseline, before and after the correction."""
         period = self.baseline
         model, reference = self._climatologies(period.calendar_months)
         contrast, when = Contrast(self.domain(period.written.fields)), describe(period.months)
@@ -173,7 +180,7 @@ class Measurements:
         return contrast
 
     def model_bias(self) -> Contrast:
-        """For a set that has no baseline to measure "after" in."""
+        """Return the bias between the two climatologies, for a set that has no baseline years."""
         months = [month for month in self.comparison.months if month in self._settings.months]
         if not months or not self._shared():
             raise Unavailable("The climatologies hold none of these months or fields.")
@@ -183,7 +190,10 @@ class Measurements:
         return contrast
 
     def change(self, baseline: Period | None) -> Contrast:
-        """`baseline` may be that of another set with the same correction."""
+        """Return the change since `baseline` in the raw input and in the written files.
+
+        `baseline` may belong to another set with the same correction.
+        """
         period = self.target
         contrast, when = Contrast(self.domain(period.written.fields)), describe(period.months)
         if baseline and baseline.calendar_months == period.calendar_months and (baseline.raw or not period.raw):
@@ -214,6 +224,7 @@ class Measurements:
         return contrast
 
     def _why_the_change_differs(self) -> list[str]:
+        """Return notes on the options that make the written change differ from the model's."""
         notes = []
         if "from" in self.set.correction:
             notes.append("The mean change is borrowed from other models, so it is not meant to match the raw one.")
@@ -225,7 +236,7 @@ class Measurements:
         return notes
 
     def applied(self) -> Contrast:
-        """What the job added. The weather cancels, so a few files serve, and need not be whole months."""
+        """Return the written fields minus the raw ones. The weather cancels, so a few files are enough."""
         months: Months = {(0, 1): self.snapshots}
         written, raw = self._sides(self.snapshots)
         if raw is None:
@@ -237,6 +248,7 @@ class Measurements:
         return contrast
 
     def cycles(self) -> Cycles:
+        """Return the annual cycles of temperature at the chosen point."""
         comparison, spots = self.comparison, self._spots()
         if not spots:
             raise Unavailable("The files and the climatologies share no temperature.")
@@ -254,7 +266,10 @@ class Measurements:
         return Cycles(spots, comparison.months, model, reference, None)
 
     def residuals(self) -> dict[str, np.ndarray]:
-        """For the written files and the raw input: each layer's RMS and largest residual in the air, (2, layers)."""
+        """Return the RMS and the largest hydrostatic residual of each layer (m), as (2, layers).
+
+        There is one array for the written files, and one for the raw input.
+        """
         return self._residuals
 
     @cached_property
@@ -283,6 +298,7 @@ class Measurements:
         return Domain(self.grid, self.levels, self._land, fields.get("PSFC"))
 
     def _period(self, years: Callable[[list[int]], list[int]], where: str) -> Period:
+        """Average the written files and the raw input over the years that `years` picks."""
         names = list(self.set.files)
         own = self.set.settings["calendar"] == "source" and self.comparison.base.calendar
         calendar = "gregorian" if self.set.settings["calendar"] == "gregorian" else own or calendar_of(names)
@@ -297,6 +313,7 @@ class Measurements:
         return Period(self.set.stem, months, mean, average(raw, months, spots, workers) if raw else None)
 
     def _sides(self, names: list[FileName]) -> tuple[Side, Side | None]:
+        """Open the written files `names`, and the raw input if it is still there."""
         written = open_written(self.set, names)
         given: list[Path] = expand_inputs(self._settings.input) if self._settings.input else []
         try:
@@ -306,6 +323,7 @@ class Measurements:
             return written, None
 
     def _shared(self) -> list[str]:
+        """Return the corrected fields that both climatologies have."""
         members = self.comparison.members
         keys = [key for key in self.keys if FIELDS[key].corrected or key in self.set.methods]
         return [key for key in keys if all(key in each.changes for each in members)]
@@ -314,7 +332,7 @@ class Measurements:
         return spots_at(self.point, self.levels, self._shared())
 
     def _climatologies(self, months: list[int]) -> tuple[Fields, Fields]:
-        """The model's and the reference's means over `months`."""
+        """Return the model's and the reference's mean fields over `months`."""
         comparison, model, reference = self.comparison, {}, {}
         rows = [comparison.months.index(month) for month in months]
         with comparison.opened():
@@ -331,6 +349,7 @@ class Measurements:
         return model, reference
 
     def is_whole_baseline(self, period: Period) -> bool:
+        """Return whether a period covers all the years of the model's climatology."""
         model, (first, last) = self.comparison.base, self.baseline_years
         counts = np.bincount([month for (_, month), names in period.months.items() for _ in names])
         return len(period.months) == (last - first + 1) * len(period.calendar_months) and all(

@@ -1,4 +1,7 @@
-"""The page: a section for each set, in which every part says what it was measured from, or why it is left out."""
+"""Assembles the report's page.
+
+Each set has a section, whose parts say what they were measured from or why they are absent.
+"""
 
 import json
 import math
@@ -11,10 +14,11 @@ from wrfbc._version import __version__
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid
+from wrfbc.core.remedies import Remedy
 from wrfbc.correction.climatology import is_climatology
 from wrfbc.correction.methods import VARIANCE
 from wrfbc.examine.monthly import facts, monthly_sets
-from wrfbc.pipeline.fingerprints import digest
+from wrfbc.pipeline.resume.fingerprints import digest
 from wrfbc.report.bias import Bias
 from wrfbc.report.contrasts import Contrast, as_shown
 from wrfbc.report.figures import contrast_figures, cycle_figure, residual_figure
@@ -25,7 +29,7 @@ from wrfbc.report.runs import Unavailable, WrittenSet, find_sets
 from wrfbc.report.settings import ReportSettings
 from wrfbc.report.verdict import clipped_shares, judge, verdict
 from wrfbc.runtime.atomic import atomic_path
-from wrfbc.runtime.options import given_settings, require
+from wrfbc.runtime.options import given_settings, python_command, require
 from wrfbc.runtime.paths import PathLike, expand_inputs
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.stores import closing_inputs
@@ -33,6 +37,7 @@ from wrfbc.sources.readers.stores import closing_inputs
 _LISTED_INPUTS = 200
 
 
+@python_command(ReportSettings)
 @closing_inputs()
 def html_report(
     run: PathLike, out: PathLike = "report.html", settings: ReportSettings | None = None, **keywords: Any
@@ -88,8 +93,11 @@ def html_report(
 
 
 def _bias_report(model: Path, out: Path, settings: ReportSettings) -> Path:
+    """Write the page for two climatologies, before any files are corrected."""
     if not settings.reference:
-        raise WrfbcError(f"{model} is a climatology, which has a bias only against another.", "Add --reference.")
+        raise WrfbcError(
+            f"{model} is a climatology, which has a bias only against another.", Remedy("Add {}.", "reference")
+        )
     for name in ("case", "years", "change_years", "model", "input"):
         require(not getattr(settings, name), name, "is for a report about a run, not about two climatologies")
     _refuse_other_file(out)
@@ -118,16 +126,20 @@ def _bias_report(model: Path, out: Path, settings: ReportSettings) -> Path:
 
 
 def _refuse_other_file(out: Path) -> None:
+    """Raise an error if `out` exists and is not an earlier report."""
     if out.is_dir():
         raise WrfbcError(f"{out} is a folder.", "Name the page, such as report.html.")
     if out.exists():
         with out.open("rb") as file:
             if GENERATOR.encode() not in file.read(200):
-                raise WrfbcError(f"{out} exists, and is not a wrfbc report.", "Choose another --out.")
+                raise WrfbcError(f"{out} exists, and is not a wrfbc report.", Remedy("Choose another {}.", "out"))
 
 
 def _section(measured: Measurements, baselines: dict[str, Period]) -> Iterator[Html]:
-    """`baselines` carries the measured baseline of one set to the later sets with the same correction."""
+    """Yield the HTML for one set.
+
+    `baselines` passes a set's measured baseline on to later sets with the same correction.
+    """
     written = measured.set
     measured.point  # noqa: B018  (a point outside the grid is refused before the work)
     yield tag("h2", written.stem)
@@ -170,6 +182,7 @@ def _section(measured: Measurements, baselines: dict[str, Period]) -> Iterator[H
 
 
 def _contrast(contrast: Contrast, subject: str) -> list[Html]:
+    """Return the figures of a Contrast, and its table of means and RMS."""
     domain, panels = contrast.domain, contrast.panels
     rows = [
         [
@@ -183,7 +196,9 @@ def _contrast(contrast: Contrast, subject: str) -> list[Html]:
         ]
         for key in contrast.shared_keys
     ]
-    head = ["Field", "Units", *(f"{panel.title}, {size}" for panel in panels for size in ("mean", "RMS"))]
+    head = ["Field", "Units"]
+    for panel in panels:
+        head += [f"{panel.title}, mean", f"{panel.title}, RMS"]
     return [
         tag("ul", *(tag("li", tag("b", panel.title), f" is {panel.measured_from}.") for panel in panels)),
         *map(note, contrast.notes),
@@ -198,11 +213,13 @@ def _number(value: float) -> str:
 
 
 def _place(grid: Grid, point: tuple[int, int]) -> str:
+    """Return the caption that says where the annual cycle was taken."""
     lat, lon = grid.lat[point[0]], (grid.lon[point[1]] + 180) % 360 - 180
     return f"At latitude {lat:.2f}, longitude {lon:.2f} (--point). Dots are the climatologies' monthly means."
 
 
 def _cycle(measured: Measurements) -> list[Html]:
+    """Return the part on the annual cycle."""
     cycles, text = measured.cycles(), _place(measured.grid, measured.point)
     period = cycles.period
     if period:
@@ -216,6 +233,7 @@ def _cycle(measured: Measurements) -> list[Html]:
 
 
 def _clips(measured: Measurements) -> list[Html]:
+    """Return the part that counts the values clipped to their physical limits."""
     runs = measured.set.runs
     if measured.set.job == "convert":
         raise Unavailable("Only a correction clips values.")
@@ -235,6 +253,7 @@ def _clips(measured: Measurements) -> list[Html]:
 
 
 def _residual(measured: Measurements) -> list[Html]:
+    """Return the part on hydrostatic balance."""
     residuals = measured.residuals()
     text = (
         "Each layer's thickness minus the one that its virtual temperatures imply, above the ground, in "
@@ -251,6 +270,7 @@ def _residual(measured: Measurements) -> list[Html]:
 
 
 def _provenance(written: WrittenSet) -> list[Html]:
+    """Return the part that lists the set's inputs and settings."""
     runs, settings = written.runs, written.settings
     origins = (" ".join(filter(None, origin.values())) for run in runs for origin in run.origins)
     correction = written.correction

@@ -1,4 +1,4 @@
-"""The tests with which a report opens."""
+"""The pass-or-fail tests at the top of a report: is the bias gone, is the balance kept, is little clipped?"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -17,12 +17,14 @@ _CLIPPED = 0.01  # of a field's values
 
 
 class Judgement(NamedTuple):
+    """The result of one test, with a sentence that gives its figures."""
+
     passed: bool
     text: str
 
 
 def judge(measured: Measurements) -> list[Judgement]:
-    """Those of the tests for which the files and inputs are there."""
+    """Run each test for which the files and inputs are available."""
     found = []
     if any(run.running for run in measured.set.runs):
         found.append(Judgement(False, "A run has not finished."))
@@ -33,6 +35,7 @@ def judge(measured: Measurements) -> list[Judgement]:
 
 
 def verdict(found: list[Judgement]) -> str:
+    """Return one sentence that says how many tests failed, that all passed, or that none could be run."""
     failed = sum(not each.passed for each in found)
     if failed:
         return f"Look closer: {failed} of {len(found)} tests failed."
@@ -42,7 +45,7 @@ def verdict(found: list[Judgement]) -> str:
 
 
 def clipped_shares(measured: Measurements) -> dict[str, tuple[int, float]]:
-    """For each clipped field, the number of values, and their share of all its values."""
+    """Return, for each clipped field, the number of clipped values and their share of all its values."""
     runs = measured.set.runs
     files, clipped = sum(run.files_written for run in runs), sum((Counter(run.clipped) for run in runs), Counter())
     shares = {}
@@ -53,6 +56,7 @@ def clipped_shares(measured: Measurements) -> dict[str, tuple[int, float]]:
 
 
 def _bias(measured: Measurements) -> Iterator[Judgement]:
+    """Test that the correction has removed most of the temperature bias."""
     contrast = measured.bias()
     panels = {panel.title: panel.fields["TT"] for panel in contrast.panels if "TT" in panel.fields}
     if "After" not in panels or not ("Sampling" in panels or measured.is_whole_baseline(measured.baseline)):
@@ -67,6 +71,7 @@ def _bias(measured: Measurements) -> Iterator[Judgement]:
 
 
 def _balance(measured: Measurements) -> Iterator[Judgement]:
+    """Test that the correction has not worsened the hydrostatic balance."""
     if measured.set.job == "convert" or "Raw" not in measured.residuals():
         return
     written, raw = (np.sqrt(np.nanmean(measured.residuals()[side][0] ** 2)) for side in ("Written", "Raw"))
@@ -78,6 +83,7 @@ def _balance(measured: Measurements) -> Iterator[Judgement]:
 
 
 def _clipping(measured: Measurements) -> Iterator[Judgement]:
+    """Test that only a small share of each field was clipped."""
     if measured.set.job == "convert":
         return
     # Water at freezing is clipped wherever there is ice, and rightly.

@@ -1,1 +1,1 @@
-"""How the program runs: settings, paths, whole files, executors, notices and compiled kernels."""
+"""Support for running jobs: settings, paths, safe writing, parallel workers, notices and compiled kernels."""

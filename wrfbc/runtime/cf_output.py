@@ -20,7 +20,7 @@ PRESSURE_AXIS = {"standard_name": "air_pressure", "units": "Pa", "positive": "do
 
 @contextmanager
 def new_netcdf(path: PathLike, attributes: Mapping[Any, Any], classic: bool = False) -> Iterator[Any]:
-    """A NetCDF-4 file that gets its name when it is whole."""
+    """Yield a new, open NetCDF-4 file. It gets the name `path` only once it is complete."""
     with (
         atomic_path(path) as partial,
         netCDF4.Dataset(partial, "w", format="NETCDF4_CLASSIC" if classic else "NETCDF4") as file,
@@ -30,12 +30,13 @@ def new_netcdf(path: PathLike, attributes: Mapping[Any, Any], classic: bool = Fa
 
 
 def time_axis(unit: str, calendar: Calendar, midnight: int) -> dict[str, str]:
-    """The attributes of times that count `unit` from `midnight`."""
+    """Return the CF attributes of a time axis that counts `unit`, such as "days", from `midnight`."""
     units = f"{unit} since {format_time(calendar, midnight, 3)} 00:00:00"
     return {"standard_name": "time", "axis": "T", "units": units, "calendar": CF_NAMES[calendar]}
 
 
 def add_axis(file: Any, name: str, values: np.ndarray, attributes: Mapping[str, str]) -> None:
+    """Add a dimension and its coordinate variable to a NetCDF file."""
     file.createDimension(name, None if name == "time" else len(values))
     axis = file.createVariable(name, values.dtype, (name,))
     axis.setncatts(attributes)
@@ -43,5 +44,6 @@ def add_axis(file: Any, name: str, values: np.ndarray, attributes: Mapping[str, 
 
 
 def add_grid(file: Any, grid: Grid) -> None:
+    """Add the latitude and longitude axes to a NetCDF file."""
     add_axis(file, "lat", grid.lat, LATITUDE_AXIS)
     add_axis(file, "lon", grid.lon, LONGITUDE_AXIS)

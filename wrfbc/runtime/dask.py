@@ -1,4 +1,4 @@
-"""The Dask executor."""
+"""Runs a job's tasks on a Dask cluster."""
 
 import logging
 import os
@@ -18,10 +18,11 @@ from typing import Any
 
 from wrfbc._version import __version__
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log
 from wrfbc.runtime.replies import Reply, Result, Task
 
-_PATIENCE = 20  # seconds, for a scheduler to answer
+_CONNECT_TIMEOUT = 20  # seconds, for a scheduler to answer
 _RESUME = "Run the same command again: finished files are kept."
 
 # The netCDF library is not thread-safe, so a worker process runs one task at a time.
@@ -30,18 +31,22 @@ _jobs: dict[str, Callable[[Any], Any]] = {}
 
 
 def run_on_dask(job: Callable[[Task], Result], tasks: Sequence[Task], address: str) -> Iterator[Result]:
+    """Yield `job(task)` for each task, in order, from the cluster at `address`."""
     name = uuid.uuid4().hex
     with _connected(address) as client:
         for reply in _replies(client, name, pickle.dumps(job), tasks, address):
-            yield reply.opened()
+            yield reply.result_or_raise()
 
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    """Yield a Dask client. Failure to connect becomes a WrfbcError."""
     try:
         from distributed import Client
     except ImportError:
-        raise WrfbcError("--dask needs Dask, which is not installed.", "Install wrfbc's 'dask' extra.") from None
+        raise WrfbcError(
+            f"{spell('dask')} needs Dask, which is not installed.", "Install wrfbc's 'dask' extra."
+        ) from None
     # These log tracebacks for what is reported here as an error.
     noisy = {
         logger: logger.disabled for logger in map(logging.getLogger, ("distributed.client", "distributed.batched"))
@@ -50,7 +55,7 @@ def _connected(address: str) -> Iterator[Any]:
         logger.disabled = True
     try:
         try:
-            client = Client(address, timeout=_PATIENCE, set_as_default=False)
+            client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise WrfbcError(f"No Dask scheduler answers at {address}: {error}") from None
         try:
@@ -64,9 +69,10 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def _replies(client: Any, name: str, job: bytes, tasks: Sequence[Any], address: str) -> Iterator[Reply]:
+    """Submit the tasks a few at a time, and yield the workers' replies in order."""
     from distributed import KilledWorker
 
-    waiting, workers = iter(tasks), _Census(client, address)
+    waiting, workers = iter(tasks), _WorkerCounter(client, address)
     futures: deque[Any] = deque()
     try:
         with warnings.catch_warnings():
@@ -97,8 +103,8 @@ def _replies(client: Any, name: str, job: bytes, tasks: Sequence[Any], address: 
                 client.run(_forget, name, on_error="ignore")
 
 
-class _Census:
-    """How many workers there are. They come and go with the batch queue."""
+class _WorkerCounter:
+    """Keeps count of the cluster's workers, which come and go with the batch queue."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
@@ -106,17 +112,22 @@ class _Census:
         self._next = 0.0
 
     def count(self) -> int:
+        """Return the number of workers. The scheduler is asked at most once a second."""
         if time.monotonic() >= self._next:
             before, self._threads = self._threads, self._client.nthreads()
             self._next = time.monotonic() + 1
             if not self._threads and before != {}:
                 log.warning(f"The Dask cluster at {self._address} has no workers; waiting for some.")
             if not before and any(threads > 1 for threads in self._threads.values()):
-                log.warning("A Dask worker runs one task at a time: start one for each core, with --nthreads 1.")
+                log.warning(
+                    "A Dask worker runs one task at a time: start one for each core, with 'dask worker --nthreads 1'."
+                )
         return len(self._threads or ())
 
 
 def _run_task(name: str, version: str, folder: str, packed: bytes, task: Any) -> Reply:
+    """Run one task on a Dask worker. The pickled job is unpacked once, and kept for later tasks."""
+
     def run(task: Any) -> Any:
         worker = f"The Dask worker on {socket.gethostname()}"
         if version != __version__:
@@ -134,4 +145,5 @@ def _run_task(name: str, version: str, folder: str, packed: bytes, task: Any) ->
 
 
 def _forget(name: str) -> None:
+    """Free a worker's copy of a finished job."""
     _jobs.pop(name, None)

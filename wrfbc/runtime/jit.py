@@ -1,4 +1,4 @@
-"""Compiled kernels, cached on disk wherever this user can write."""
+"""Compiles numerical kernels with Numba, and caches them on disk."""
 
 import getpass
 import os
@@ -17,7 +17,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit` with a cache. Numba tries the install, then the home folder; this adds the temporary one."""
+    """A decorator that compiles a function with `numba.njit`, on first use, and caches the result.
+
+    Numba tries to cache beside the source, and then in the home folder. This adds the temporary folder as a last
+    resort.
+    """
     options = {"nogil": True, "error_model": "numpy", **options}
 
     def compile_lazily(function: Function) -> Function:
@@ -35,12 +39,16 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
 @cache
 def _sources_digest(package: Path) -> str:
+    """Return a checksum of a package's source and of the constants, so that any edit renews the cache."""
     files = [*sorted(package.glob("*.py")), Path(constants.__file__)]
     return f"_{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 
 
 def _private_folder() -> str:
-    """Cached code is executed, so a folder that someone else could have filled is not used."""
+    """Return a temporary folder that only this user can write to; empty if there is none.
+
+    Cached code is executed, so a folder that someone else could have filled is not used.
+    """
     try:
         user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
         folder = Path(tempfile.gettempdir()) / f"wrfbc-kernels-{user}"

@@ -1,7 +1,7 @@
-"""Fortran namelists, read as Fortran reads them, with an error or a notice where that would surprise their author.
+"""A reader of Fortran namelists. It reads them as Fortran does, but warns where that would surprise their author.
 
-f90nml converts the literals. Its parser is not used: it takes an unquoted path for the end of a group,
-expands any repeat count, and gives no line numbers.
+f90nml converts the literals. Its parser is not used: it takes an unquoted path for the end of a group, expands any
+repeat count, and gives no line numbers.
 """
 
 import math
@@ -55,12 +55,12 @@ _STRING = re.compile(r"""'(?:[^']|'')*+'|"(?:[^"]|"")*+["]""")
 
 
 class _Unquoted:
-    """What Fortran reads by the variable's type, which only the accessor knows: 007 is 7, or else the text '007'."""
+    """A value without quotes. Its meaning depends on the type asked for: 007 is the number 7, or the text '007'."""
 
     as_text: str | None = None
 
 
-class _Whole(_Unquoted, int):
+class _Integer(_Unquoted, int):
     pass
 
 
@@ -91,6 +91,7 @@ class Group:
         return WrfbcError(f"{self.path}, &{self.name}: {key} {cause}", fix)
 
     def only(self, known_keys: Iterable[str]) -> None:
+        """Raise an error if the group has a key that is not among `known_keys`."""
         known = list(known_keys)
         for key in self.values:
             if key not in known:
@@ -112,6 +113,7 @@ class Group:
         return self._many(str, key, default)
 
     def _one(self, kind: type[T], key: str, default: T | None, first: bool) -> T:
+        """Return a key's single value, as the type `kind`."""
         values = self.values.get(key) or [None]
         if len(values) > 1 and not first:
             raise self.error(key, f"takes one value, but has {len(values)}.", "Commas and spaces separate values.")
@@ -122,6 +124,7 @@ class Group:
         return default
 
     def _many(self, kind: type[T], key: str, default: list[T] | None) -> list[T]:
+        """Return all of a key's values, as the type `kind`."""
         if key not in self:
             if default is None:
                 raise self._absent(key)
@@ -131,6 +134,7 @@ class Group:
         return [self._typed(kind, key, value) for value in self.values[key]]
 
     def _typed(self, kind: type[T], key: str, value: Any) -> T:
+        """Convert a value to the type `kind` by Fortran's rules, or raise an error."""
         if kind is str and isinstance(value, _Unquoted) and value.as_text:
             return kind(value.as_text)
         if kind is float and isinstance(value, _Word) and _RARE_NUMBER.fullmatch(value):
@@ -139,7 +143,7 @@ class Group:
             meaning = pybool(value, strict_logical=False)
             log.warning(f"{self.path}, &{self.name}: {key} = {value:.60} is read as .{str(meaning).lower()}.")
             return kind(meaning)
-        number = isinstance(value, _Whole | _Real) and (kind is float or (kind is int and value == int(value)))
+        number = isinstance(value, _Integer | _Real) and (kind is float or (kind is int and value == int(value)))
         if not (number or type(value) is kind):
             if kind is str and isinstance(value, _Word):
                 raise self.error(key, f"must be in quotes: '{value:.60}'.")
@@ -151,7 +155,7 @@ class Group:
 
 
 def as_string(text: str) -> str:
-    """As a namelist spells it."""
+    """Quote a text as a Fortran string."""
     return "'" + text.replace("'", "''") + "'"
 
 
@@ -169,7 +173,10 @@ def read_namelist(path: PathLike, only: Collection[str] = (), scalars: dict[str,
 
 
 def find_group(groups: list[Group], name: str, *, required: bool = True) -> Group:
-    """The first group of that name, which is the one that Fortran reads; an empty one if it need not be there."""
+    """Return the first group of this name, which is the one that Fortran reads.
+
+    If there is none, that is an error when it is `required`. Otherwise the result is an empty group.
+    """
     found = [group for group in groups if group.name == name]
     if not found and required:
         raise WrfbcError(f"{groups[0].path} has no &{name} group.")
@@ -179,6 +186,8 @@ def find_group(groups: list[Group], name: str, *, required: bool = True) -> Grou
 
 
 class _Reader:
+    """The parser's state while it goes through one file."""
+
     def __init__(self, path: Path, text: str, scalars: dict[str, str]) -> None:
         self.path = path
         self.text = text
@@ -189,6 +198,7 @@ class _Reader:
         self.notices: Counter[str] = Counter()
 
     def groups(self, only: Collection[str]) -> list[Group]:
+        """Parse the file into its groups. With `only`, the other groups are left empty."""
         groups: list[Group] = []
         unread = set(only)
         skipping = True
@@ -206,6 +216,7 @@ class _Reader:
         return groups
 
     def _group(self, name: str) -> Group:
+        """Parse one group's `key = values` assignments, up to its closing slash."""
         group = Group(self.path, name)
         self.place = f"&{name}"
         token = self._next()
@@ -228,6 +239,7 @@ class _Reader:
         return group
 
     def _next(self) -> re.Match[str]:
+        """Read the next token inside a group: a key, a value, a comma, or the group's end."""
         token = _INSIDE.match(self.text, self.position)
         assert token  # its last alternative matches nothing at all
         self.position = token.end()
@@ -238,7 +250,7 @@ class _Reader:
         return token
 
     def _values(self) -> tuple[list[Any], re.Match[str]]:
-        """The values up to the next key or the group's end, and that token."""
+        """Read the values up to the next key or the group's end. Returns them, and the token that follows."""
         values: list[Any] = []
         separated = True
         while (token := self._next())["end"] is None and not token["key"]:
@@ -246,7 +258,7 @@ class _Reader:
                 repeat = int(token["repeat"][:-1].lstrip("0")[:18] or 0) if token["repeat"] else 1
                 if not repeat:
                     raise self._error("a repeat count must be at least 1.")
-                self._spend(repeat)
+                self._count_values(repeat)
                 values += [self._literal(token["value"], bool(token["repeat"]), values)] * repeat
             elif separated:
                 values.append(None)
@@ -256,6 +268,7 @@ class _Reader:
         return values, token
 
     def _literal(self, word: str, repeated: bool, earlier: list[Any]) -> str | int | float | bool | None:
+        """Convert one word to a Python value. `earlier` holds the key's values so far."""
         if "\ufffd" in word:
             raise self._error("the text has a letter that is not valid UTF-8.", "Save the file as UTF-8.")
         # Text may go on over lines. If it takes in a setting, a quote is missing.
@@ -277,17 +290,17 @@ class _Reader:
         return value
 
     def _unquoted(self, word: str, repeated: bool, earlier: list[Any]) -> str | int | float | bool | None:
-        """None if no type of variable takes the word."""
+        """Convert a word without quotes; None if Fortran would not accept it for any type."""
         if _LOGICAL.fullmatch(word):
             return pybool(word, strict_logical=False)
         is_text = (repeated or word[0] in "0123456789") and "/" not in word and "=" not in word
         # After a number or a text, such a word is a key that lacks its equals sign.
         is_logical = _RARE_LOGICAL.fullmatch(word) and (not earlier or isinstance(earlier[-1], bool | _Word | None))
-        value: _Whole | _Real | _Word
+        value: _Integer | _Real | _Word
         if _NUMBER.fullmatch(word):
             if len(word) > 100 or not math.isfinite(pyfloat(word)):
                 raise self._error(f"the number {word:.30} is out of range.")
-            value = _Whole(word) if word.lstrip("+-").isdigit() else _Real(pyfloat(word))
+            value = _Integer(word) if word.lstrip("+-").isdigit() else _Real(pyfloat(word))
         elif is_text or is_logical or _RARE_NUMBER.fullmatch(word):
             value = _Word(word)
         else:
@@ -297,12 +310,13 @@ class _Reader:
         return value
 
     def _assign(self, held: list[Any], index: str | None, letters: str | None, values: list[Any]) -> None:
+        """Store new values in a key's list `held`, at the positions of `key(index)(letters)`."""
         positions = range(len(values))
         if index is not None:
             positions = self._positions(index)
             if len(values) > len(positions):
                 raise self._error(f"{len(values)} values do not fit in ({index}).")
-            self._spend(max(max(positions[: len(values)], default=0) - len(held) - len(values), 0))
+            self._count_values(max(max(positions[: len(values)], default=0) - len(held) - len(values), 0))
         elif any(None not in pair and pair[0] != pair[1] for pair in zip(held, values, strict=False)):
             self._notice("twice", f"{self.place} is set twice; as in Fortran, these values overwrite the earlier ones.")
         for position, value in zip(positions, values, strict=False):
@@ -311,7 +325,10 @@ class _Reader:
                 held[position] = value if letters is None else self._spliced(held[position], letters, value)
 
     def _positions(self, index: str) -> range:
-        """Counted from 0. As in gfortran, values run on from a single index."""
+        """Convert a Fortran index such as `2` or `1:5:2` to positions from 0.
+
+        As in gfortran, values run on from a single index.
+        """
         bounds = _INDEX.fullmatch("".join(index.split()))
         if not bounds or not index.strip() or int(bounds["first"] or 1) < 1 or int(bounds["last"] or 1) < 1:
             raise self._error(f"the index ({index}) is not a position from 1 up, or a range of them.")
@@ -320,18 +337,19 @@ class _Reader:
         return range(first - 1, last if step > 0 else last - 2, step)[:NAMELIST_VALUES]
 
     def _spliced(self, old: Any, letters: str, new: Any) -> str:
-        """The old text with the new one in the place of those letters."""
+        """Assign to a substring: return the old text with the new one in place of the range `letters`."""
         span = self._positions(letters)
         old, new = (value.as_text if isinstance(value, _Unquoted) else value for value in (old, new))
         if old is None and span.start == 0:
             old = ""
         if not (isinstance(old, str) and isinstance(new, str) and ":" in letters and span.step == 1 and span):
             raise self._error(f"({letters}) is not a range of letters in a text that is set.", "Set the whole text.")
-        self._spend(span.start + len(old) + len(new))
+        self._count_values(span.start + len(old) + len(new))
         width = min(len(span), max(len(old), len(new)))
         return (old[: span.start].ljust(span.start) + new[:width].ljust(width) + old[span.stop :]).rstrip(" ")
 
-    def _spend(self, count: int) -> None:
+    def _count_values(self, count: int) -> None:
+        """Count values towards the limit for one file."""
         self.count += count
         require_within(self.count, NAMELIST_VALUES, f"values in {self.path}, up to {self.place}")
 
@@ -339,6 +357,7 @@ class _Reader:
         return self.text.count("\n", 0, self.position) + 1
 
     def _notice(self, kind: str, text: str) -> None:
+        """Warn about the current line, but only a few times for each `kind` of warning."""
         self.notices[kind] += 1
         if self.notices[kind] <= _MOST_NOTICES:
             log.warning(f"{self.path}, line {self._line()}: {text}")

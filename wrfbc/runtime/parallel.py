@@ -8,7 +8,7 @@ from wrfbc.runtime.pool import run_on_processes
 from wrfbc.runtime.progress import progress
 from wrfbc.runtime.replies import Result, Task
 
-_UNTRIED = 400 * 10**6  # bytes that a task may hold if no trial has shown it, as one that checks a file at 0.25 degrees
+_ASSUMED_TASK_MEMORY = 400 * 10**6  # bytes, without a trial step: enough to check a file at 0.25 degrees
 
 
 def run_tasks(
@@ -20,7 +20,7 @@ def run_tasks(
     Forked workers share the arrays that it holds already.
     """
     if not workers and not dask:
-        workers = fit_workers(None, len(tasks), _UNTRIED).workers
+        workers = fit_workers(None, len(tasks), _ASSUMED_TASK_MEMORY).workers
     workers = min(workers or 1, len(tasks))
     if dask and tasks:
         from wrfbc.runtime.dask import run_on_dask
@@ -33,7 +33,7 @@ def run_tasks(
 
 
 @contextmanager
-def working(
+def run_with_progress(
     label: str,
     job: Callable[[Task], Result],
     tasks: Sequence[Task],
@@ -41,10 +41,11 @@ def working(
     workers: int | None = None,
     dask: str | None = None,
 ) -> Iterator[Iterator[Result]]:
-    """`run_tasks` with its progress shown, by each task's size. The workers end with the block."""
+    """Yield the results of `run_tasks`, and show progress by the tasks' `sizes`. The workers end with the block."""
     with closing(run_tasks(job, tasks, workers, dask)) as results, progress(label, sum(sizes)) as advance:
 
         def counted() -> Iterator[Result]:
+            """Pass the results on, and advance the progress bar."""
             for size, result in zip(sizes, results, strict=True):
                 advance(size)
                 yield result

@@ -21,11 +21,12 @@ _MARKS = (
 
 
 def as_list(paths: Paths) -> list[PathLike]:
+    """Return one path or several as a list."""
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
 def is_address(name: PathLike) -> bool:
-    """Such as gs://bucket/store or https://host/store."""
+    """Return whether a name is a URL, such as gs://bucket/store or https://host/store."""
     return isinstance(name, str) and bool(re.match(r"\s*[a-z][a-z0-9+]+://", name))
 
 
@@ -34,16 +35,18 @@ def is_zarr(folder: Path) -> bool:
 
 
 def expand_inputs(inputs: Paths) -> list[Path]:
-    """The files that names, folders (recursively, less hidden entries) and globs stand for; sorted, each once.
+    """Expand file names, folders and globs into a sorted list of files, each listed once.
 
-    A Zarr store counts as one file.
+    Folders are searched recursively, without hidden entries. A Zarr store counts as one file.
     """
     files: dict[tuple[str, str], Path] = {}
     absent = []
     for entry in (os.fspath(path) for path in as_list(inputs)):
         entry = entry if os.path.exists(entry) else os.path.expanduser(entry)  # the shell leaves a quoted ~ alone
         matches = [entry] if os.path.exists(entry) else sorted(glob.glob(entry, recursive=True))
-        found = [file for match in matches for file in _walk(Path(match), set())]
+        found: list[Path] = []
+        for match in matches:
+            found += _walk(Path(match), set())
         if not found:
             absent.append(entry)
         for file in found:
@@ -55,6 +58,7 @@ def expand_inputs(inputs: Paths) -> list[Path]:
 
 
 def _walk(path: Path, seen: set[str]) -> Iterator[Path]:
+    """Yield the files under a path. `seen` holds the folders already visited, since links may form a loop."""
     if path.is_file() or is_zarr(path):
         yield path
     elif not path.exists():
@@ -71,13 +75,13 @@ def _walk(path: Path, seen: set[str]) -> Iterator[Path]:
 
 
 def refuse_to_replace(output: PathLike, inputs: Iterable[PathLike]) -> None:
-    """Inputs are never changed, whatever the flags."""
+    """Raise an error if the output is one of the inputs. No option allows that."""
     if os.path.exists(output) and any(os.path.exists(path) and os.path.samefile(output, path) for path in inputs):
         raise WrfbcError(f"{output} is one of the inputs, and would be replaced.", "Choose another output.")
 
 
 def refuse_backslash(path: PathLike) -> None:
-    """For a NetCDF file. The library would look in another place, and blame permissions or the file."""
+    """Raise an error if a NetCDF file's path has a backslash, which the netCDF library takes for a slash."""
     if os.sep == "/" and "\\" in os.fspath(path):
         raise WrfbcError(
             f"The netCDF library cannot use {path}, because it takes the backslash for a slash.",
@@ -86,7 +90,7 @@ def refuse_backslash(path: PathLike) -> None:
 
 
 def read_text(path: PathLike, limit: int, encoding: str | None = None, errors: str = "strict") -> str:
-    """At most `limit` bytes of UTF-8, UTF-16 or UTF-32, with plain newlines. A code page is never guessed."""
+    """Read a text file of at most `limit` bytes, in UTF-8, UTF-16 or UTF-32, and normalise its newlines."""
     try:
         with Path(path).open("rb") as file:
             data = b""
@@ -110,6 +114,7 @@ def read_text(path: PathLike, limit: int, encoding: str | None = None, errors: s
 
 
 def _encoding_of(data: bytes) -> str:
+    """Detect a Unicode encoding from the byte-order mark, or from the pattern of zero bytes."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name

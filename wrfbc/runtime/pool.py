@@ -1,4 +1,4 @@
-"""Worker processes, each with a pipe of its own.
+"""A pool of worker processes, each with a pipe of its own.
 
 The standard pool and loky share one pipe, and wait for ever on a worker that is killed halfway through a result, as one
 that runs out of memory is. tests/runtime/test_pool.py shows it.
@@ -18,6 +18,7 @@ from typing import Any
 from weakref import WeakSet
 
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import Remedy
 from wrfbc.runtime.replies import Reply, Result, Task
 
 _PIECE = 1 << 17  # bytes: what a pipe holds at once
@@ -27,11 +28,15 @@ holders_of_open_files: WeakSet[object] = WeakSet()
 
 
 def can_fork() -> bool:
-    """Fork saves each worker a second of imports, but is safe only on Linux and without other threads."""
+    """Return whether workers can be forked safely: only on Linux, without other threads or open shared files.
+
+    Forking saves each worker a second of imports.
+    """
     return sys.platform == "linux" and threading.active_count() == 1 and not holders_of_open_files
 
 
 def run_on_processes(job: Callable[[Task], Result], tasks: Sequence[Task], count: int) -> Iterator[Result]:
+    """Yield `job(task)` for each task, in order, from `count` worker processes."""
     fork = can_fork()
     context: Any = multiprocessing.get_context("fork" if fork else "spawn")
     workers: dict[Any, Any] = {}  # pipe -> process
@@ -43,9 +48,9 @@ def run_on_processes(job: Callable[[Task], Result], tasks: Sequence[Task], count
                 process.start()
                 workers[pipe] = process
         for pipe, process in () if fork else workers.items():
-            with _talking_to(process):
+            with _reporting_death_of(process):
                 pipe.send(job)
-        yield from _share_out(tasks, workers)
+        yield from _distribute(tasks, workers)
     finally:
         for process in workers.values():
             process.kill()
@@ -54,29 +59,34 @@ def run_on_processes(job: Callable[[Task], Result], tasks: Sequence[Task], count
             pipe.close()
 
 
-def _share_out(tasks: Sequence[Any], workers: dict[Any, Any]) -> Iterator[Any]:
+def _distribute(tasks: Sequence[Any], workers: dict[Any, Any]) -> Iterator[Any]:
+    """Send tasks to idle workers, and yield the results in the tasks' order.
+
+    At most two tasks for each worker are under way or waiting, which bounds the memory.
+    """
     idle, sent, due = list(workers), 0, 0
     busy: dict[Any, int] = {}
     replies: dict[int, Reply] = {}
     while due < len(tasks):
         while idle and sent < min(len(tasks), due + 2 * len(workers)):
             pipe = idle.pop()
-            with _talking_to(workers[pipe]):
+            with _reporting_death_of(workers[pipe]):
                 pipe.send(tasks[sent])
             busy[pipe], sent = sent, sent + 1
         if due in replies:
-            yield replies.pop(due).opened()
+            yield replies.pop(due).result_or_raise()
             due += 1
             continue
         ready: list[Any] = wait(list(busy))
         for pipe in ready:
-            with _talking_to(workers[pipe]):
+            with _reporting_death_of(workers[pipe]):
                 replies[busy.pop(pipe)] = _receive(pipe)
             idle.append(pipe)
 
 
 @contextmanager
-def _talking_to(process: Any) -> Iterator[None]:
+def _reporting_death_of(process: Any) -> Iterator[None]:
+    """Turn a broken pipe to a worker into an error that says why the worker probably died."""
     try:
         yield
     except (EOFError, OSError):
@@ -88,14 +98,15 @@ def _talking_to(process: Any) -> Iterator[None]:
             ) from None
         raise WrfbcError(
             "A worker process died; the usual cause is too little memory.",
-            "Run the same command again, with fewer --workers. Finished files are kept.",
+            ["Run the same command again. Finished files are kept.", Remedy("Lower {} to save memory.", "workers")],
         ) from None
 
 
 def _serve(pipe: Any, job: Callable[[Any], Any] | None, parent: int) -> None:
+    """The main loop of a worker: receive a task, run the job on it, and send the reply."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     job = pipe.recv() if job is None else job
     with suppress(EOFError, ConnectionError):  # the parent is gone
         while True:
@@ -103,7 +114,7 @@ def _serve(pipe: Any, job: Callable[[Any], Any] | None, parent: int) -> None:
 
 
 def _send(pipe: Any, reply: Reply) -> None:
-    """Arrays travel beside the pickle: inside it, they would be held twice on both sides."""
+    """Send a reply. Its arrays go separately from the pickle, since inside it they would be copied on both sides."""
     buffers: list[pickle.PickleBuffer] = []
     outline = pickle.dumps(reply, 5, buffer_callback=buffers.append)
     pipe.send((outline, [buffer.raw().nbytes for buffer in buffers]))
@@ -113,6 +124,7 @@ def _send(pipe: Any, reply: Reply) -> None:
 
 
 def _receive(pipe: Any) -> Reply:
+    """Receive a reply that `_send` has sent."""
     import numpy as np  # its memory is neither zeroed nor faulted in page by page
 
     outline, sizes = pipe.recv()
@@ -123,7 +135,8 @@ def _receive(pipe: Any) -> Reply:
     return pickle.loads(outline, buffers=[buffer.data for buffer in buffers])
 
 
-def _exit_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
+    """End this worker as soon as its parent process has gone."""
     while os.getppid() == parent:
         time.sleep(0.1)
     os._exit(1)

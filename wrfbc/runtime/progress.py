@@ -1,4 +1,4 @@
-"""Notices go to the `wrfbc` logger; progress is a bar on a terminal and timed lines in a batch log."""
+"""Notices and progress. Notices go to the `wrfbc` logger. Progress is a bar on a terminal, or timed lines in a log."""
 
 import logging
 import sys
@@ -14,7 +14,7 @@ _SECONDS_BETWEEN_LINES = 30
 
 @contextmanager
 def without_notices() -> Iterator[None]:
-    """For work whose notices another run has given, or will give."""
+    """Silence the logger in the block, for work whose notices are given at another time."""
     disabled, log.disabled = log.disabled, True
     try:
         yield
@@ -24,7 +24,10 @@ def without_notices() -> Iterator[None]:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with each amount of work done. Silent unless the logger shows INFO."""
+    """Show progress towards `total`. Yields a function to call with each amount of work done.
+
+    It is silent unless the logger shows INFO.
+    """
     if not (total and log.isEnabledFor(logging.INFO) and sys.stderr.isatty()):
         yield _timed_lines(label, total)
         return
@@ -40,6 +43,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def _timed_lines(label: str, total: int) -> Callable[[int], None]:
+    """Return a function that counts work done, and logs a line of progress every 30 seconds."""
     started = printed = time.monotonic()
     done = 0
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.parallel import run_tasks
 from wrfbc.runtime.progress import log as logger
 from wrfbc.runtime.progress import progress
@@ -23,13 +24,13 @@ _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
 _NOTICES = {
     "lost": "{:,} values are left missing: the observed or historical series has too little data for their "
     "place and season.",
-    "few": f"{{:,}} values rest on windows with fewer than {FEW} values. Use a wider --window or more years.",
+    "few": f"{{:,}} values rest on windows with fewer than {FEW} values. Use a wider {{window}} or more years.",
     "guarded": f"{{:,}} values were shifted but not scaled: the model's deviation there is under 1/{LARGEST_RATIO} "
     "of the observed.",
-    "unanchored": "{:,} places have no annual cycle, or no data for part of it, and got --window day.",
+    "unanchored": "{:,} places have no annual cycle, or no data for part of it, and got {daily_window}.",
     "clipped": "{:,} values were put on the bounds.",
-    "negative": "{:,} values came out negative, though no input is. For precipitation or flow use --method presrat, "
-    "which keeps dry days and the change in the mean. --bounds 0,inf only clips them, which raises the mean.",
+    "negative": "{:,} values came out negative, though no input is. For precipitation or flow use {presrat}, "
+    "which keeps dry days and the change in the mean. {bounds} only clips them, which raises the mean.",
 }
 
 
@@ -98,7 +99,8 @@ class Adjustment:
         if method in _RANKED_IN_FUTURE and later > max(_ONE_CLIMATE, 1.5 * past):
             logger.warning(
                 f"{method} takes all {later} years of the future as one distribution, so under a trend the early "
-                "and late years get the wrong corrections. Adjust about 30 years at a time, with --future-years."
+                "and late years get the wrong corrections. Adjust about 30 years at a time, with "
+                f"{spell('future_years')}."
             )
         return cls(inputs, options)
 
@@ -133,10 +135,16 @@ class Adjustment:
         if not total["adjusted"]:
             raise WrfbcError(
                 "No value could be adjusted: no place has observed, historical and future data in the same window.",
-                "Check --years and --missing, or use a wider --window.",
+                f"Check {spell('years')} and {spell('missing')}, or use a wider {spell('window')}.",
             )
         if total["signed"] or self.options.bounds:
             del total["negative"]
+        settings = {
+            "window": spell("window"),
+            "daily_window": spell("window", "day"),
+            "presrat": spell("method", "presrat"),
+            "bounds": spell("bounds", "0,inf"),
+        }
         for kind, notice in _NOTICES.items():
             if total[kind]:
-                logger.warning(notice.format(total[kind]))
+                logger.warning(notice.format(total[kind], **settings))

@@ -5,6 +5,7 @@ import xarray as xr
 
 from wrfbc.core.calendars import DAY, HOUR, describe_step, usual_step
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log
 from wrfbc.series.cells import is_grid
 from wrfbc.series.periods import Periods, in_time_order, period_statistic, periods_of, periods_of_intervals
@@ -62,17 +63,20 @@ def index(
     regional = bool(boxes) or mask is not None or area is not None
     dated = stations is not None and "time" in stations.variables
     if not 0 <= min_coverage <= 1:
-        raise WrfbcError(f"--min-coverage {min_coverage:g} is not a share from 0 to 1.")
+        raise WrfbcError(f"{spell('min_coverage')} {min_coverage:g} is not a share from 0 to 1.")
     if stations is not None and regional:
         raise WrfbcError("Stations go with no box, mask or area.", "Make the two indices one after the other.")
     if dated and every:
-        raise WrfbcError("Stations with dates go with no --every.", "Leave it out, or the column of dates.")
+        raise WrfbcError(f"Stations with dates go with no {spell('every')}.", "Leave it out, or the column of dates.")
     if every_year and not dated:
-        raise WrfbcError("--every-year needs --stations with dates.")
+        raise WrfbcError(f"{spell('every_year')} needs {spell('stations')} with dates.")
     if statistic not in _STATISTICS:
         raise WrfbcError(f"There is no statistic '{statistic}'.", suggestion(statistic, _STATISTICS))
     if not every and (statistic != "mean" or day_start is not None):
-        raise WrfbcError("--statistic and --day-start need --every.", "Give --every day, or a longer period.")
+        raise WrfbcError(
+            f"{spell('statistic')} and {spell('day_start')} need {spell('every')}.",
+            f"Give {spell('every', 'day')}, or a longer period.",
+        )
     periods = _periods(array, every, statistic, day_start) if every else None
 
     if stations is not None:
@@ -96,7 +100,7 @@ def index(
 
 def _periods(array: xr.DataArray, every: str, statistic: str, day_start: float | None) -> Periods:
     if not -24 <= (day_start or 0) <= 24:
-        raise WrfbcError(f"--day-start {day_start:g} is not an hour from -24 to 24.")
+        raise WrfbcError(f"{spell('day_start')} {day_start:g} is not an hour from -24 to 24.")
     if statistic in ("sum", "increase") and is_rate(array):
         raise WrfbcError(f"{array.name} is a rate, in {array.units}, which has no {statistic}.", "Take its mean.")
     step = usual_step(as_seconds(array)[1])
@@ -107,14 +111,14 @@ def _periods(array: xr.DataArray, every: str, statistic: str, day_start: float |
         description = str(array.attrs.get("description", "")).upper()
         of_interval = any(words in description for words in _OF_THE_INTERVAL_BEFORE)
         if day_start and step >= DAY and not of_interval:
-            raise WrfbcError(f"--day-start needs several values a day, which {array.name} does not have.")
+            raise WrfbcError(f"{spell('day_start')} needs several values a day, which {array.name} does not have.")
         periods = periods_of(array, every, day_start or 0, of_interval or (statistic == "sum" and step < DAY))
         if statistic in ("min", "max") and HOUR < step < DAY and not of_interval:
             log.warning(f"{array.name} is {describe_step(step)}, so its {statistic} misses what happens in between.")
     if every == "day" and step < DAY and day_start is None:
         log.warning(
             "Days begin at 00:00 on the input's clock, which for a model is UTC. If those of the observations do not, "
-            "give --day-start: 8 for midnight at UTC-8."
+            f"give {spell('day_start')}: 8 for midnight at UTC-8."
         )
     return periods
 
@@ -133,6 +137,6 @@ def _by_period(series: xr.DataArray, periods: Periods, statistic: str, min_cover
         emptied = int((partial & np.isnan(result.values)).sum())
         log.warning(
             f"{series.name} does not cover the whole {periods.kind} around {abridged(dates, 4)}. Of {partial.sum():,} "
-            f"such values, {emptied:,} are left empty; see 'coverage' in the output, and --min-coverage."
+            f"such values, {emptied:,} are left empty; see 'coverage' in the output, and {spell('min_coverage')}."
         )
     return result

@@ -10,6 +10,7 @@ import xarray as xr
 from wrfbc.core.calendars import calendar_named
 from wrfbc.core.constants import WATER_DENSITY
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import spell
 from wrfbc.core.units import conversion
 from wrfbc.runtime.progress import log
 from wrfbc.series.io import files
@@ -89,7 +90,7 @@ class Inputs:
         if first != (second := self.series[1].years) and not years:
             log.warning(
                 f"Calibrating on observations of {first[0]}-{first[1]} and the model's {second[0]}-{second[1]}. "
-                "--years sets one period for both."
+                f"{spell('years')} sets one period for both."
             )
 
     def prepare(self, array: xr.DataArray, role: str, years: Years | None = None) -> Series:
@@ -102,7 +103,7 @@ class Inputs:
             wanted, covered = f"{years[0]}-{years[1]}", f"{year.min()}-{year.max()}"
             inside = np.flatnonzero((year >= years[0]) & (year <= years[1]))
             if not inside.size:
-                option = "--years" if role in ROLES[:2] else "--future-years"
+                option = spell("years" if role in ROLES[:2] else "future_years")
                 raise SeriesError(
                     role, f"The {role} series covers {covered}, and none of {wanted}.", f"Change {option}."
                 )
@@ -129,14 +130,15 @@ class Inputs:
         ):
             raise WrfbcError(
                 f"The {ROLES[np.argmax(steps)]} series has a value every {max(steps):g} days, "
-                f"too few for --window {options.window}.",
-                f"Use --window {self.default_window()}.",
+                f"too few for {spell('window', options.window)}.",
+                f"Use {spell('window', self.default_window())}.",
             )
         if (options.method != "delta" or options.log) and max(steps) > 1.5 * min(steps):
             listed = ", ".join(f"{role} {step:.3g}" for role, step in zip(ROLES, steps, strict=True))
             raise WrfbcError(
                 f"The series have different time steps (in days: {listed}), so their spreads cannot be compared.",
-                "Bring them to one step first, as with wrfbc series index --every day; or use --method delta.",
+                "Bring them to one step first, as with 'wrfbc series index --every day'; "
+                f"or use {spell('method', 'delta')}.",
             )
 
     def blocks(self, most_places: float = math.inf) -> list[Block]:
@@ -184,6 +186,6 @@ def _conversion(units: str, target: str, role: str) -> tuple[float, float]:
     raise SeriesError(
         role,
         f"The {role} series is in '{units}', which cannot be converted to '{target}'.",
-        "Check the variables, or correct the units with --observed-units or --model-units. "
+        f"Check the variables, or correct the units with {spell('observed_units')} or {spell('model_units')}. "
         "Daily amounts in mm are mm/day.",
     )

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wrfbc.core.errors import WrfbcError, abridged
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.paths import Paths, expand_inputs
 from wrfbc.runtime.progress import log
 from wrfbc.series import evaluation, indices, score_table
@@ -116,7 +117,7 @@ def _three_series(settings: ThreeSeriesSettings) -> Iterator[Inputs]:
             arrays[-1].attrs["units"] = stated
     unused = [name for name in settings.by if not any(name in array.dims for array in arrays)]
     if unused:
-        log.warning(f"--by {','.join(unused)} does nothing: no input has such a column.")
+        log.warning(f"{spell('by')} {','.join(unused)} does nothing: no input has such a column.")
     try:
         yield Inputs(arrays[0], arrays[1], arrays[2], settings.years, settings.future_years)
     except SeriesError as error:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.grid import COORDINATES, TOLERANCE
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log
 from wrfbc.series.cells import as_slice, is_grid, is_label
 from wrfbc.series.regridding import REGRID_FIRST
@@ -61,7 +62,10 @@ def _way_out(array: xr.DataArray, future: xr.DataArray) -> str:
         return REGRID_FIRST
     if is_grid(array) or is_grid(future):
         return "Sample the grid at the stations first: wrfbc series index --stations."
-    return "Give each station or series the same name in all three inputs, and name CSV columns of labels with --by."
+    return (
+        "Give each station or series the same name in all three inputs, and name CSV columns of labels with "
+        f"{spell('by')}."
+    )
 
 
 def place_labels(array: xr.DataArray, dim: Hashable) -> np.ndarray | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wrfbc.core.errors import WrfbcError, suggestion
+from wrfbc.core.remedies import spell
 from wrfbc.series import quantiles, scaling
 from wrfbc.series.roles import ROLES, SeriesError
 from wrfbc.series.windows import HALF_WIDTH, Hydrograph, Seasons, Window, anchored_windows, calendar_windows, hydrograph
@@ -32,7 +33,7 @@ class AdjustOptions:
             if name not in known:
                 raise WrfbcError(f"There is no {kind} '{name}'.", suggestion(name, known))
         if self.log and self.method == "presrat":
-            raise WrfbcError("presrat works on ratios already.", "Leave out --log.")
+            raise WrfbcError("presrat works on ratios already.", f"Leave out {spell('log')}.")
         if self.bounds and not self.bounds[0] < self.bounds[1]:
             raise WrfbcError(f"The lower bound {self.bounds[0]:g} is not below the upper, {self.bounds[1]:g}.")
 
@@ -91,14 +92,15 @@ def _require_valid(options: AdjustOptions, arrays: Arrays) -> None:
             raise SeriesError(
                 role,
                 f"The {role} series goes down to {np.nanmin(array):g}, which has no logarithm.",
-                "For amounts with zeros use --method presrat, or --bounds without --log. "
-                "Declare a missing code with --missing.",
+                f"For amounts with zeros use {spell('method', 'presrat')}, or {spell('bounds')} without "
+                f"{spell('log')}. "
+                f"Declare a missing code with {spell('missing')}.",
             )
         if options.method == "presrat" and _is_signed(array):
             raise SeriesError(
                 role,
                 f"The {role} series goes down to {np.nanmin(array):g}, and presrat is for amounts, such as flow.",
-                "Declare a missing code with --missing, or use --method edcdfm.",
+                f"Declare a missing code with {spell('missing')}, or use {spell('method', 'edcdfm')}.",
             )
 
 

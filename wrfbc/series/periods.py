@@ -9,6 +9,7 @@ import xarray as xr
 
 from wrfbc.core.calendars import DAY, HOUR, Calendar, month_start, to_date, usual_step
 from wrfbc.core.errors import WrfbcError, suggestion
+from wrfbc.core.remedies import spell
 from wrfbc.series.time_axis import as_dates, as_seconds
 
 HELD_VALUES = 400_000_000  # in a result that is made in memory
@@ -116,7 +117,8 @@ def periods_of_intervals(array: xr.DataArray, kind: str, day_start: float = 0) -
     if len(edges) > 2 and not np.isin(edges, seconds).any():
         raise WrfbcError(
             f"{array.name} has no value at the start of any {kind}, so its increase in one is not known.",
-            f"Give a --day-start at which there is output, such as {(day_start + seconds[0] % step / HOUR) % 24:g}.",
+            f"Give a {spell('day_start')} at which there is output, such as "
+            f"{(day_start + seconds[0] % step / HOUR) % 24:g}.",
         )
     period = np.searchsorted(edges, seconds[:-1], "right") - 1
     shares = np.where(seconds[1:] <= edges[period + 1], np.diff(seconds) / np.diff(edges)[period], 0)

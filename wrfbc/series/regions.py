@@ -8,6 +8,7 @@ from scipy import sparse
 
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.limits import require_within
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log, progress
 from wrfbc.series.cells import cell_areas, is_grid, points, positions
 from wrfbc.series.periods import require_room, time_blocks
@@ -54,7 +55,9 @@ def regional_means(
             cells = values.transpose(order).reshape(-1, weights.shape[1])
             known = np.isfinite(cells)
             if known[:, unsized].any():
-                raise WrfbcError(f"{array.name} has values in cells of unknown area.", "Give whole areas with --area.")
+                raise WrfbcError(
+                    f"{array.name} has values in cells of unknown area.", f"Give whole areas with {spell('area')}."
+                )
             totals[times] = (np.where(known, cells, 0) @ weights.T).reshape(-1, *shape[1:])
             covered[times] = (known @ weights.T).reshape(-1, *shape[1:])
             advance(len(values))
@@ -87,7 +90,7 @@ def _areas(array: xr.DataArray, area: xr.DataArray | str | None) -> np.ndarray:
     if area is not None:
         raise WrfbcError(f"The area '{area}' is neither a DataArray nor 'equal'.")
     if not is_grid(array):
-        fix = "Name a variable of areas with --area, or give --area equal."
+        fix = f"Name a variable of areas with {spell('area')}, or give {spell('area', 'equal')}."
         raise WrfbcError(f"The points of {array.name} form no grid, so their areas are not known.", fix)
     return cell_areas(array).values
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log
 from wrfbc.series.periods import time_blocks
 
@@ -65,5 +66,5 @@ def increases(array: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
     if lost:
         log.warning(
             f"{array.name} falls, or passes to another run, at {lost:,} of its steps, which count as gaps. "
-            "If its values are amounts of each step already, use --statistic sum."
+            f"If its values are amounts of each step already, use {spell('statistic', 'sum')}."
         )

@@ -1,1 +1,1 @@
-"""From files to States."""
+"""Reads input files, and turns them into one State for each time."""

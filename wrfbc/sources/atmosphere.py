@@ -1,4 +1,4 @@
-"""The fields that change with the weather."""
+"""Makes the fields that change with the weather: the upper air, surface pressures, and the 2 m and 10 m fields."""
 
 from dataclasses import dataclass, field
 
@@ -8,6 +8,7 @@ from wrfbc.core.constants import GRAVITY, LAPSE_RATE, RD
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid, Window
+from wrfbc.core.remedies import Fix, Remedy
 from wrfbc.physics import humidity, stratosphere
 from wrfbc.runtime.progress import log
 from wrfbc.sources.clock import Clock
@@ -22,7 +23,10 @@ from wrfbc.sources.vertical import AirLevels, Staggered, same_levels
 
 @dataclass
 class _Columns:
-    """The fields that come from one set of input levels. They are derived on the input's grid, then regridded."""
+    """The fields that are derived from one set of input levels.
+
+    They are derived on the input's grid, then regridded.
+    """
 
     main: Stream
     window: Window | None
@@ -34,6 +38,8 @@ class _Columns:
 
 
 class Atmosphere:
+    """Makes the weather's fields of a State, by their recipes."""
+
     def __init__(self, recipes: dict[str, Recipe], clock: Clock, output_grid: OutputGrid, request: Request) -> None:
         levels = request.levels
         self.tops: dict[str, float] = {}  # Pa: the highest level of each field whose input ends there
@@ -63,6 +69,7 @@ class Atmosphere:
             columns.rows_to_copy = self._rows_to_copy(columns)
 
     def fill(self, time: int, fields: dict[str, np.ndarray]) -> None:
+        """Write the weather's fields at a time into `fields`."""
         for columns in self._columns:
             self._derive(columns, time, fields)
         if self._humid_levels:
@@ -96,7 +103,7 @@ class Atmosphere:
         return self._sampler.to_output(pressure**exponent, stream, None)[0] ** (1 / exponent)
 
     def _stop_at_top(self, key: str, recipe: Recipe) -> int:
-        """How many of the output's levels a field can have."""
+        """Return how many of the output's levels a field's input reaches, and record its top if that is not all."""
         shortest, _, reached = self._reach(recipe)
         if reached in (0, self._levels.size):
             return self._levels.size  # with none, it is refused
@@ -105,7 +112,7 @@ class Atmosphere:
         return reached
 
     def _continue_humidity(self, recipe: Recipe, temperature: Recipe) -> int:
-        """How many of the output's levels have the input's own RH, where a stated one can serve above them."""
+        """Return how many output levels get the input's own RH, if a typical humidity can be used above them."""
         if air_of(recipe.main).follow_ground or air_of(temperature.main).pressures()[0] > self._levels[-1] * (1 + 1e-6):
             return self._levels.size
         shortest, top, reached = self._reach(recipe)
@@ -121,13 +128,13 @@ class Atmosphere:
         return reached
 
     def _reach(self, recipe: Recipe) -> tuple[Stream, float, int]:
-        """The stream that ends lowest, its top, and how many of the output's levels lie under that."""
+        """Return the recipe's stream that ends lowest, its top in Pa, and the number of output levels below that."""
         tops = {stream: top_of(stream) for stream in recipe.streams.values() if stream.vertical}
         shortest = max(reversed(tops), key=tops.__getitem__)  # in a tie the humidity, not the temperature beside it
         return shortest, tops[shortest], int(np.count_nonzero(self._levels >= tops[shortest] * (1 - 1e-6)))
 
     def _stagger(self, columns: _Columns) -> None:
-        """Winds are brought to the temperature's grid along their levels, and so must be the terrain under them."""
+        """Prepare the terrain under staggered winds. Like them, it must be moved to the temperature's grid."""
         grid, streams = columns.main.grid, columns.streams
         if not air_of(columns.main).staggered:
             return
@@ -148,6 +155,7 @@ class Atmosphere:
                 columns.terrain[quantity] = self._output_grid.regridder(own, grid, columns.window)(at_winds)[0]
 
     def _columns_for(self, stream: Stream, reached: int) -> _Columns:
+        """Return the group of fields on this stream's levels, and create it if it is new."""
         for columns in self._columns:
             if columns.reached == reached and same_levels(columns.main.vertical, stream.vertical):
                 return columns
@@ -157,7 +165,7 @@ class Atmosphere:
         return self._columns[-1]
 
     def _rows_to_copy(self, columns: _Columns) -> list[int]:
-        """The input's level for each of the output's, if every field can be had from that level alone."""
+        """Return the input's level for each output level, if all can be copied without interpolation; else none."""
         aloft = [stream for stream in columns.streams.values() if stream.air]
         if not all(stream.levels_apart for stream in aloft) or not all(FIELDS[key].upper_air for key in columns.keys):
             return []
@@ -170,6 +178,7 @@ class Atmosphere:
         return [own.index(level) for level in levels]
 
     def _derive(self, columns: _Columns, time: int, fields: dict[str, np.ndarray]) -> None:
+        """Read one group's columns at a time, and compute its fields on the output's levels."""
         if columns.rows_to_copy and self._copy_levels(columns, time, self._reached_part(columns, fields)):
             return
         columns.rows_to_copy = []
@@ -191,7 +200,7 @@ class Atmosphere:
         self._interpolate(columns, time, vertical, levels, given, self._reached_part(columns, fields), staggered)
 
     def _reached_part(self, columns: _Columns, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The columns' own fields, less any levels above the input's top, which are made NaN."""
+        """Return the group's fields up to the input's top. The levels above it are set to NaN."""
         own = {key: fields[key] for key in columns.keys}
         for key in own.keys() & self.tops.keys():
             own[key][columns.reached :] = np.nan
@@ -199,7 +208,10 @@ class Atmosphere:
         return own
 
     def _copy_levels(self, columns: _Columns, time: int, fields: dict[str, np.ndarray]) -> bool:
-        """Level by level, so that a fine grid's whole columns are never held. False at a hole, which needs them."""
+        """Copy pressure levels one at a time, which saves memory on a fine grid.
+
+        Returns False at a level with missing values, which must be filled from whole columns.
+        """
         for index, row in enumerate(columns.rows_to_copy):
             given = {}
             for quantity, stream in columns.streams.items():
@@ -224,7 +236,7 @@ class Atmosphere:
         fields: dict[str, np.ndarray],
         staggered: Staggered,
     ) -> None:
-        """Fill `fields`, on `levels` of the output grid, from what is `given` on `vertical` and the input's grid."""
+        """Interpolate the quantities `given` on `vertical` to `levels`, and regrid them into `fields`."""
         if "hur" in given:
             given["hur"] = self._in_phase(columns.streams["hur"], given["hur"], given.get("ta"))
         in_place = columns.main.grid.matches(self._output_grid.whole)
@@ -240,21 +252,26 @@ class Atmosphere:
                 fields[key][...] = self._sampler.to_output(values, columns.main, columns.window)
 
     def _in_phase(self, stream: Stream, rh: np.ndarray, temperature: np.ndarray | None) -> np.ndarray:
+        """Convert a stream's RH to the output's phase, water or mixed, and keep it within 0 to 100 %."""
         if temperature is None or not needs_conversion(stream, self._rh_phase):
             return np.clip(rh, 0, 100)
         return humidity.convert_phase(rh, temperature, stream.rh_phase, self._rh_phase)  # type: ignore[arg-type]
 
     def _refuse_holes(self, columns: _Columns, time: int, out: dict[str, np.ndarray]) -> None:
+        """Raise an error if a field still has missing values after extrapolation below the ground."""
         for key, values in out.items():
             if not np.isnan(values.min()):
                 continue
             holes, where = np.isnan(values), ""
             if FIELDS[key].upper_air:
                 where = f" on {in_hpa(self._levels[np.flatnonzero(holes.any(axis=(1, 2)))], 6)} hPa"
-            fix = "Values are missing above the ground: download or regenerate the file."
+            fix: Fix = "Values are missing above the ground: download or regenerate the file."
             lacking = ", ".join(sorted(air_of(columns.main).helps - columns.streams.keys()))
             if lacking:
-                fix = f"To extrapolate below the ground, add {lacking} to the input; or choose other --levels."
+                fix = [
+                    f"To extrapolate below the ground, add {lacking} to the input.",
+                    Remedy("Or choose other {}.", "levels"),
+                ]
             names = ", ".join(stream.name for stream in columns.streams.values())
             sample = int(columns.main.bracket(np.array([time]))[0][0])
             raise WrfbcError(

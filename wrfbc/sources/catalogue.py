@@ -1,9 +1,10 @@
-"""What a set of files holds: each is indexed once, and their variables are joined into streams."""
+"""Indexes a set of input files, and joins their variables into one stream for each quantity."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,11 @@ from wrfbc.core.calendars import Calendar, format_time, nominal_step
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
 from wrfbc.core.grid import AnyGrid
 from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.remedies import Remedy, spell
 from wrfbc.runtime.progress import log
 from wrfbc.sources.clock import Clock, choose_clock
 from wrfbc.sources.derived import sst_from_skin, temperature_beside_rh
-from wrfbc.sources.optional import NONE, passing
+from wrfbc.sources.optional import NONE, without_failing_optional
 from wrfbc.sources.readers.detect import index_inputs
 from wrfbc.sources.readers.stores import Store, closing_inputs
 from wrfbc.sources.readers.variable import FileIndex, Variable
@@ -26,7 +28,7 @@ from wrfbc.sources.time_axes import (
     require_one_calendar,
     settle_calendar,
     settle_changes_of_hours,
-    settle_doubts,
+    settle_unclear_times,
 )
 from wrfbc.sources.vertical import Vertical, level_labels
 
@@ -37,6 +39,8 @@ _ARCHIVES = (".gz", ".bz2", ".zip", ".tar", ".tgz")
 
 @dataclass
 class Catalogue:
+    """All that an input holds: its streams, and what could not be used."""
+
     calendar: Calendar
     streams: list[Stream]
     refused: list[tuple[str, str]]  # (quantity, why a variable that looks like it cannot be read)
@@ -45,33 +49,42 @@ class Catalogue:
 
     @cached_property
     def clock(self) -> Clock:
+        """The input's own times. It is an error if the input holds nothing usable."""
         if not self.streams:
             raise self._nothing_usable()
         return choose_clock(self.streams)
 
     def of(self, quantity: str) -> list[Stream]:
+        """Return the streams of a quantity."""
         return [stream for stream in self.streams if stream.quantity == quantity]
 
     def reasons(self, quantity: str | None = None) -> list[str]:
+        """Return why variables that look like a quantity, or like any for None, could not be read."""
         return [message for key, message in self.refused if quantity in (key, None)]
 
     def archives(self) -> list[str]:
-        """A line about them, if there are any: what is missing may be inside."""
+        """Return advice about compressed archives among the input, if there are any.
+
+        Missing data may be inside them.
+        """
         packed = [name for name in self.passed_over if name.lower().endswith(_ARCHIVES)]
         if not packed:
             return []
         return [f"Archives are read only once unpacked: {abridged(packed, 3)}."]
 
     def _nothing_usable(self) -> WrfbcError:
+        """Build the error for an input without a single usable variable."""
         lines = ["The input holds nothing that wrfbc can use.", *self.reasons()[:6]]
-        fixes = self.archives()
+        fixes: list[str | Remedy] = [*self.archives()]
         if self.unused:
             lines.append(f"Variables that feed no output field: {abridged(self.unused, 12)}.")
-            fixes.append(f"--variable QUANTITY=NAME maps an unusual name to one of {', '.join(QUANTITIES)}.")
+            fixes.append(
+                Remedy(f"{{}} maps an unusual name to one of {', '.join(QUANTITIES)}.", variable="QUANTITY=NAME")
+            )
         if self.passed_over:
             lines.append(f"Files without model or reanalysis fields: {abridged(self.passed_over)}.")
             fixes.append("Name NetCDF, GRIB or intermediate files. A climatology or a map of weights is no input.")
-        return WrfbcError("\n".join(lines), "\n".join(fixes))
+        return WrfbcError("\n".join(lines), fixes)
 
 
 @closing_inputs()
@@ -82,26 +95,27 @@ def read_catalogue(
     workers: int = 1,
     damaged: list[WrfbcError] | None = None,
 ) -> Catalogue:
-    """Index `inputs`. `names` maps a quantity to the name of the variable that holds it, or to "none".
+    """Index the input files, and join their variables into streams.
 
-    A file that cannot be read is an error, unless there is a list, `damaged`, to add that error to.
+    `names` maps a quantity to the variable that holds it, or to "none". A file that cannot be read is an error, unless
+    there is a list `damaged` to add that error to.
     """
     for quantity in names:
         if quantity not in QUANTITIES:
-            raise WrfbcError(f"--variable: '{quantity}' is not a quantity.", suggestion(quantity, QUANTITIES))
+            raise WrfbcError(f"{spell('variable')}: '{quantity}' is not a quantity.", suggestion(quantity, QUANTITIES))
     found, passed_over = _index_all(inputs, names, workers, damaged)
     found.refused = [(quantity, cause) for quantity, cause in found.refused if names.get(quantity) != NONE]
     refused, unused = {quantity for quantity, _ in found.refused}, sorted(set(found.unused))
     for quantity, name in names.items():
         is_there = any(variable.quantity == quantity and variable.name == name for variable in found.variables)
         if not is_there and quantity not in refused and name != NONE:
-            raise WrfbcError(f"--variable: no file has a variable '{name}'.", suggestion(name, unused))
+            raise WrfbcError(f"{spell('variable')}: no file has a variable '{name}'.", suggestion(name, unused))
     variables = [variable for variable in found.variables if names.get(variable.quantity) in (None, variable.name)]
     variables = select_member(variables, member)
-    variables = passing(require_one_calendar, variables, found.refused)
+    variables = without_failing_optional(require_one_calendar, variables, found.refused)
     calendar = settle_calendar(variables)
-    settle_doubts(variables, refused, calendar)
-    variables = passing(partial(require_one_run, calendar=calendar), variables, found.refused)
+    settle_unclear_times(variables, refused, calendar)
+    variables = without_failing_optional(partial(require_one_run, calendar=calendar), variables, found.refused)
     streams = _join(variables, calendar, found.refused)
     streams += temperature_beside_rh(streams)
     if "tos" not in refused and not any(stream.quantity == "tos" for stream in streams):
@@ -113,7 +127,7 @@ def read_catalogue(
 def _index_all(
     inputs: Sequence[Path | Store], names: Mapping[str, str], workers: int, damaged: list[WrfbcError] | None
 ) -> tuple[FileIndex, list[str]]:
-    """All that the inputs hold, and those that hold no fields. Each of the readers' notices is given once."""
+    """Index every file. Returns all that they hold, and the names of those without fields."""
     found, passed_over, errors = FileIndex(), [], []
     noticed: dict[str, list[str]] = {}
     for entry, index in zip(inputs, index_inputs(inputs, names, workers), strict=True):
@@ -140,6 +154,7 @@ def _index_all(
 
 
 def _join(variables: list[Variable], calendar: Calendar, refused: list[tuple[str, str]]) -> list[Stream]:
+    """Join variables that continue each other in time or in levels into streams."""
     groups = _group(variables)
     monthly = [group[0] for group in groups if recognise_monthly(group, calendar)]
     if monthly:
@@ -147,7 +162,7 @@ def _join(variables: list[Variable], calendar: Calendar, refused: list[tuple[str
         log.warning(f"A value a month is taken as that month's mean: {names} (see {monthly[0].store}).")
     streams = []
     for group in groups:
-        if not passing(partial(_require_repeats_to_agree, calendar=calendar), group, refused):
+        if not without_failing_optional(partial(_require_repeats_to_agree, calendar=calendar), group, refused):
             continue
         # Where a time is repeated the last serves: the scenario's, or the newer CMIP version's.
         group.sort(key=lambda variable: scenario(variable.origin) != "historical")
@@ -156,7 +171,10 @@ def _join(variables: list[Variable], calendar: Calendar, refused: list[tuple[str
 
 
 def _group(variables: list[Variable]) -> list[list[Variable]]:
-    """Variables that can form one stream. Grids that agree become one object, so that `is` compares them."""
+    """Sort the variables into groups that can each form one stream.
+
+    Equal grids are replaced by one shared object, so that `is` can compare them from now on.
+    """
     grids: list[AnyGrid] = []
     shared: dict[int, tuple[AnyGrid, AnyGrid]] = {}  # holds the first, so that its id is not reused
     groups: dict[tuple[object, ...], list[tuple[list[Variable], set[Vertical]]]] = {}
@@ -178,11 +196,11 @@ def _group(variables: list[Variable]) -> list[list[Variable]]:
                 break
         else:
             alike.append(([variable], {variable.vertical}))
-    return [group for alike in groups.values() for group, _ in alike]
+    return [group for group, _ in chain.from_iterable(groups.values())]
 
 
 def _kind_of(variable: Variable) -> tuple[object, ...]:
-    """What the variables of one stream share."""
+    """Return the properties that all variables of one stream must share."""
     kind = (variable.quantity, id(variable.grid), type(variable.vertical), variable.sampling, variable.rh_phase)
     if variable.sampling == "mean":
         return *kind, nominal_step((variable.end - variable.start).max())
@@ -192,7 +210,10 @@ def _kind_of(variable: Variable) -> tuple[object, ...]:
 
 
 def _require_repeats_to_agree(group: list[Variable], calendar: Calendar) -> None:
-    """Files that do not say whose they are may still be two runs: their values tell."""
+    """Raise an error if two files hold different values for the same time.
+
+    That shows two different runs even where the files do not name their model or member.
+    """
     starts = np.concatenate([variable.start for variable in group])
     if np.unique(starts).size == starts.size:
         return
@@ -223,9 +244,9 @@ def _require_repeats_to_agree(group: list[Variable], calendar: Calendar) -> None
         else:
             when = f" for {format_time(calendar, first.start[i])}"
         if np.abs(a - b).mean() > allowed:
-            fix = "Name only one of them."
+            fix: list[str | Remedy] = ["Name only one of them."]
             if first.name != second.name:
-                fix = "Name only one of them, or choose with --variable."
+                fix.append(Remedy("Or choose with {}.", "variable"))
             raise WrfbcError(
                 f"{first.name} in {first.store} and {second.name} in {second.store} both hold "
                 f"{quantity.description}{when}, with different values.",

@@ -1,4 +1,4 @@
-"""The input's own times: those of its temperature, or of whatever comes nearest to that."""
+"""The time steps of an input. They are those of its air temperature, or of the variable most like it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,10 +14,13 @@ USUAL_STEP = 6 * HOUR  # for an input with one time, which cannot tell its own
 
 @dataclass(frozen=True)
 class Clock:
+    """The input's regular times, as given by one stream."""
+
     stream: Stream
 
     @property
     def step(self) -> int:
+        """The time between steps, in seconds."""
         return self.stream.step or USUAL_STEP
 
     @property
@@ -27,12 +30,12 @@ class Clock:
 
     @property
     def span(self) -> tuple[int, int]:
-        """The first and the last own time."""
+        """The input's first and last time."""
         times = np.r_[self.stream.start, self.stream.incomplete]
         return int(times.min()), int(times.max())
 
     def times(self, first: int, last: int) -> np.ndarray:
-        """The times that an input without gaps has from `first` to `last`."""
+        """Return the times that the input would have from `first` to `last`, if it had no gaps."""
         if self.step != MONTH:
             return np.arange(first + (self.span[0] - first) % self.step, last + 1, self.step)
         starts = [month_bounds(self.stream.calendar, first)[0]]
@@ -42,7 +45,7 @@ class Clock:
         return times[(first <= times) & (times <= last)]
 
     def times_in_month(self, month: int, years: tuple[int, int]) -> np.ndarray:
-        """`times` for one calendar month, from the first to the last of `years`."""
+        """Return those times for one calendar month, in each of the years from the first to the last."""
         calendar = self.stream.calendar
         return np.concatenate(
             [
@@ -51,8 +54,11 @@ class Clock:
             ]
         )
 
-    def keeps_up(self, stream: Stream, times: np.ndarray) -> bool:
-        """Whether `stream` may serve beside the clock's: a monthly mean never stands in for the weather."""
+    def is_frequent_enough(self, stream: Stream, times: np.ndarray) -> bool:
+        """Return whether a stream is frequent enough to be used at these times.
+
+        A monthly mean of the wind cannot stand in for 6-hourly winds, but one of the soil can.
+        """
         if self.stream.sampling == "mean_by_hour":
             return stream.sampling == "invariant" or stream.step == MONTH
         if not QUANTITIES[stream.quantity].weather or stream.step <= max(self.step, USUAL_STEP):
@@ -60,7 +66,10 @@ class Clock:
         return stream.sampling == "instant" and bool(np.isin(times, stream.start).all())
 
     def sampled_at(self, stream: Stream, times: np.ndarray) -> np.ndarray:
-        """Where to take `stream`, a row for each time: beside a clock of means, a finer one is averaged alike."""
+        """Return the times at which to read a stream, with a row for each of `times`.
+
+        Usually that is the time itself. If the clock has means, a finer stream is averaged over the same intervals.
+        """
         by_hour = stream.sampling == "mean_by_hour"
         if self.stream.sampling != "mean" or not (by_hour or 0 < stream.step <= self.step // 2):
             return times[:, None]
@@ -77,15 +86,17 @@ class Clock:
 
 
 def _hours_of(stream: Stream) -> np.ndarray:
+    """Return the times of day, in seconds, of monthly means by hour; [0] for any other stream."""
     return np.unique(stream.start % DAY) if stream.sampling == "mean_by_hour" else np.zeros(1, np.int64)
 
 
 def choose_clock(streams: Sequence[Stream]) -> Clock:
+    """Choose the stream that sets the input's times: preferably frequent temperatures on model levels."""
     return Clock(min(streams, key=_rank))
 
 
 def _rank(stream: Stream) -> tuple[object, ...]:
-    """Lowest is best. Each entry decides only where those before it tie."""
+    """Return a sort key for choosing the clock. The lowest is the best."""
     weather = QUANTITIES[stream.quantity].weather
     on_model_levels = stream.air is not None and stream.air.follow_ground
     position, levels = 0, 0

@@ -40,12 +40,12 @@ class Coast:
 
 
 def mean_surface_temperature(fields: dict[str, np.ndarray]) -> np.ndarray | None:
-    """The month's mean surface temperature TAVGSFC (K), or SKINTEMP in files without it."""
+    """Return the month's mean surface temperature TAVGSFC (K), or SKINTEMP if there is none."""
     return fields.get("TAVGSFC", fields.get("SKINTEMP"))
 
 
 def lake_temperature(ground: np.ndarray) -> np.ndarray:
-    """The water temperature of a lake (K): the mean surface temperature `ground`, held between 271.35 and 308.15 K.
+    """Return a lake's water temperature (K): the mean surface temperature, held between 271.35 and 308.15 K.
 
     real.exe gives lakes TAVGSFC too. The upper limit stands for evaporation, which keeps water cooler than dry ground.
     """

@@ -1,22 +1,22 @@
-"""Streams that the input holds only within others."""
+"""Streams that the input lacks, but that can be derived from its other streams."""
 
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from wrfbc.core.constants import SEA_FREEZING
+from wrfbc.core.constants import ICE_EDGE, SEA_FREEZING, is_land
 from wrfbc.core.grid import Window
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Variable
 from wrfbc.sources.stream import Stream
 from wrfbc.sources.vertical import level_labels
 
-_ICE_EDGE = 0.15  # the ice fraction from which the water is taken to be at freezing
-
 
 @dataclass(eq=False, kw_only=True)
 class _SeaSurface(Variable):
+    """SST taken from the skin temperature over water."""
+
     skin: Variable
     land: Stream
     ice: Stream | None
@@ -27,12 +27,14 @@ class _SeaSurface(Variable):
         np.maximum(out, np.float32(SEA_FREEZING), out=out)
         time = self.start[[index]]
         if self.ice and self.ice.bracket(time)[0][0] >= 0:
-            out[self.ice.read(self.ice.blend(time), window) >= _ICE_EDGE] = SEA_FREEZING
-        out[self.land.read(((0, 1.0),), window) >= 0.5] = np.nan
+            out[self.ice.read(self.ice.blend(time), window) >= ICE_EDGE] = SEA_FREEZING
+        out[is_land(self.land.read(((0, 1.0),), window))] = np.nan
 
 
 @dataclass(eq=False, kw_only=True)
 class _SomeLevels(Variable):
+    """A variable restricted to some of its levels."""
+
     whole: Variable
     rows: list[int]
 
@@ -43,7 +45,7 @@ class _SomeLevels(Variable):
 
 
 def sst_from_skin(streams: list[Stream]) -> list[Stream]:
-    """For input without SST: the surface temperature over water, of a centre at which that is the SST."""
+    """Derive SST from the skin temperature, for input without SST from a centre where the two are the same."""
     made = []
     for skin in (stream for stream in streams if stream.quantity == "ts"):
         variables = skin.variables_of()
@@ -66,7 +68,10 @@ def sst_from_skin(streams: list[Stream]) -> list[Stream]:
 
 
 def temperature_beside_rh(streams: list[Stream]) -> list[Stream]:
-    """RH is made, or changes phase, by the temperature on the humidity's own levels, which may be fewer."""
+    """Return temperature streams on the levels of the humidity, where that has fewer levels.
+
+    RH is computed, or converted to another phase, with the temperature on the same levels.
+    """
     made = []
     temperatures = [stream for stream in streams if stream.quantity == "ta"]
     for rh in streams:
@@ -87,10 +92,12 @@ def temperature_beside_rh(streams: list[Stream]) -> list[Stream]:
 
 
 def _on_levels(variable: Variable, wanted: set[tuple[float, ...]], name: str) -> _SomeLevels:
+    """Restrict a variable to the levels with these labels."""
     assert variable.vertical
     rows = [row for row, label in enumerate(variable.vertical.labels) if label in wanted]
     return _SomeLevels(**_like(variable, name=name, vertical=variable.vertical.some(rows)), whole=variable, rows=rows)
 
 
 def _like(variable: Variable, **changes: object) -> dict[str, Any]:
+    """Return a variable's fields as keywords, with some changes."""
     return {field.name: getattr(variable, field.name) for field in fields(Variable)} | changes

@@ -1,4 +1,4 @@
-"""Quantities that feed only optional fields. A fault in one must not stop a job that can do without it."""
+"""Keeps a fault in an optional quantity, such as snow depth, from stopping a job that can do without it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.remedies import Remedy, advise
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Variable
 
@@ -13,10 +14,13 @@ NONE = "none"  # --variable QUANTITY=none leaves a quantity unread
 _OPTIONAL = {field.quantity for field in FIELDS.values() if field.optional}
 
 
-def passing(
+def without_failing_optional(
     check: Callable[[list[Variable]], None], variables: list[Variable], refused: list[tuple[str, str]]
 ) -> list[Variable]:
-    """`variables`, less the optional ones if only they fail `check`. The cause then goes into `refused`."""
+    """Run a check on the variables, and return those that may be used.
+
+    If only optional ones fail, they are left out and the cause is added to `refused`. Otherwise the error is raised.
+    """
     try:
         check(variables)
     except WrfbcError as error:
@@ -32,19 +36,21 @@ def passing(
     return variables
 
 
-def way_out(quantity: str) -> str:
-    return (
-        f"--variable {quantity}={NONE} leaves out the {QUANTITIES[quantity].description}, which is optional; "
-        "add --overwrite if files were written with it."
+def how_to_omit(quantity: str) -> str:
+    """Return the advice on how to leave out an optional quantity."""
+    what = QUANTITIES[quantity].description
+    return advise(
+        Remedy(f"{{}} leaves out the {what}, which is optional.", variable=f"{quantity}={NONE}"),
+        Remedy("Add {} if files were written with it.", overwrite=True),
     )
 
 
 @contextmanager
-def naming_way_out(quantity: str) -> Iterator[None]:
-    """An error that an optional quantity causes says how to do without it."""
+def advising_to_omit(quantity: str) -> Iterator[None]:
+    """Add that advice to any error in the block, if the quantity is optional."""
     try:
         yield
     except WrfbcError as error:
         if quantity not in _OPTIONAL:
             raise
-        raise WrfbcError(error.message, f"{error.fix}\n{way_out(quantity)}".strip()) from None
+        raise WrfbcError(error.message, f"{error.fix}\n{how_to_omit(quantity)}".strip()) from None

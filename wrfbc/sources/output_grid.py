@@ -1,4 +1,4 @@
-"""The output grid, and how values on any input grid get there."""
+"""Chooses the output grid, and holds the regridders from each input grid to it."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import AnyGrid, Grid, Window
+from wrfbc.core.remedies import Remedy, advise, spell
 from wrfbc.regrid.mapfile import read_map
 from wrfbc.regrid.regridder import Regridder, make_regridder
 from wrfbc.regrid.target import regular_grid
@@ -15,7 +16,10 @@ from wrfbc.wps.domain import covers, window_for
 
 
 class OutputGrid:
-    """`whole` is the uncut output grid, and `grid` its `window`. Fills look at the whole, so cuts agree with it."""
+    """The output grid: `whole` before cropping, and `grid` after cropping to `window`.
+
+    Gaps are filled on the whole grid, so that a cropped job gets the same values as a global one.
+    """
 
     def __init__(self, native: AnyGrid, request: Request) -> None:
         self.native = native
@@ -33,7 +37,10 @@ class OutputGrid:
             self.grid = self.whole.cut(self.window)
 
     def widen(self, land: np.ndarray, request: Request, limits: Sequence[Grid]) -> None:
-        """Until the cut holds the request's surfaces, if it can within `limits`. `land` is on the whole grid."""
+        """Widen the crop until it holds some land, and some sea if the request needs that.
+
+        `land` is a mask on the whole grid. The crop is left as it is if it would pass any of the grids in `limits`.
+        """
         masks = {"land": land, "sea": ~land}
         lacking = [name for name in request.surfaces if masks[name].any() and not self.cut(masks[name]).any()]
         if not lacking or not request.box:
@@ -48,15 +55,18 @@ class OutputGrid:
         if not all(covers(limit, wider) for limit in limits):
             return
         if str(self.grid) == request.begun_on:
-            log.warning(f"The crop holds no {what}, like the files that are there; --overwrite widens it.")
+            remedy = Remedy("{} widens it.", overwrite=True)
+            log.warning(advise(f"The crop holds no {what}, like the files that are there.", remedy))
             return
         self.window, self.grid = window, wider
         log.warning(f"The crop holds none of the source's {what}, so it is widened until it does: {wider}.")
 
     def cut(self, array: np.ndarray) -> np.ndarray:
+        """Crop an array on the whole grid to the output's window."""
         return self.window.cut(array) if self.window else array
 
     def regridder(self, source: AnyGrid, target: Grid, window: Window | None = None) -> Regridder:
+        """Return the regridder from one grid to a window of another. Each is built only once."""
         for known in self._regridders:
             if known[0] is source and known[1] is target and known[2] == window:
                 return known[3]
@@ -68,7 +78,7 @@ class OutputGrid:
         return regridder
 
     def source_window(self, source: AnyGrid) -> Window | None:
-        """The part of another grid that the output draws on, where that is less than all."""
+        """Return the part of an input grid that the cropped output needs; None if it may need all of it."""
         if not isinstance(source, Grid) or self.grid.wraps:
             return None
         lat, lon = self.grid.lat, self.grid.lon
@@ -82,17 +92,18 @@ class OutputGrid:
         return None if self.regridder(source, self.whole, self.window)(outside).any() else window
 
     def descriptions(self) -> list[str]:
-        """How each input grid is regridded. A map file that serves none of them is an error."""
+        """Describe how each input grid is regridded. A map file that is used for none of them is an error."""
         used = [(source, regridder) for source, _, window, regridder in self._regridders if window is None]
         unused = sorted({str(m.path) for m in self._maps} - {regridder.description for _, regridder in used})
         if unused:
             grids = "; ".join(str(source) for source, _ in used) or str(self.native)
             raise WrfbcError(
-                f"--weights {unused[0]} does not map an input grid ({grids}) to the output ({self.whole})."
+                f"The map file {unused[0]} does not map an input grid ({grids}) to the output ({self.whole})."
             )
         return list(dict.fromkeys(f"{source}: {regridder.description}" for source, regridder in used))
 
     def _own_grid(self, resolution: float | None, cut: bool) -> Grid:
+        """Choose the output grid: the input's own if metgrid can read it, or else a regular one."""
         if resolution is None:
             native = self.native
             targets = [m.target for m in self._maps if m.target and m.fits(native, m.target)]
@@ -103,6 +114,7 @@ class OutputGrid:
         return regular_grid(self.native, resolution)
 
     def _covered_part(self, like: Grid) -> Grid:
+        """Return the part of the grid `like` that the input covers."""
         if like.matches(self.native):
             return like
         covered = self.regridder(self.native, like).covered
@@ -110,13 +122,13 @@ class OutputGrid:
             return like
         rows, columns = np.flatnonzero(covered.any(axis=1)), covered.any(axis=0)
         if not rows.size:
-            raise WrfbcError(f"The input ({self.native}) does not reach the grid of --like ({like}).")
+            raise WrfbcError(f"The input ({self.native}) does not reach the grid of {spell('like')} ({like}).")
         first = int(np.argmax(columns & ~np.roll(columns, 1)))
         return like.cut(Window(int(rows[0]), int(rows[-1] - rows[0] + 1), first, int(columns.sum())))
 
 
 def paste(part: np.ndarray, window: Window, whole: np.ndarray) -> None:
-    """The inverse of `Window.cut`."""
+    """Write a window's values into the whole array. This is the inverse of `Window.cut`."""
     done = 0
     for run in window.column_runs(whole.shape[-1]):
         width = run.stop - run.start

@@ -1,10 +1,13 @@
-"""Faults that leave every value inside its possible range, and so need a look at the whole field."""
+"""Finds faults that leave each value within its possible range, and show only in the field as a whole."""
+
+import os
 
 import numpy as np
 
+from wrfbc.core.errata import Erratum, find_erratum
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.quantities import QUANTITIES
-from wrfbc.sources.readers.cf.errata import erratum_of
+from wrfbc.sources.readers.variable import Variable
 from wrfbc.sources.stream import Stream
 
 _SCALE_HEIGHT = 8000.0  # m
@@ -15,8 +18,11 @@ _ENOUGH_CELLS = 20  # to be more than one bog
 
 
 def require_stated_scale(stream: Stream, sample: int) -> None:
-    """Refuse fractions labelled as percent, kg/kg labelled as g/kg, soil wetter than its pores, and errata."""
-    _heed_errata(stream)
+    """Raise an error if a sample's values do not fit their units, or if the dataset has a fatal erratum.
+
+    It finds fractions labelled as percent, kg/kg labelled as g/kg, and soil that is wetter than its pores allow.
+    """
+    _check_errata(stream)
     if stream.quantity == "mrsol":
         _require_room_in_pores(stream, sample)
     if stream.quantity not in ("sftlf", "siconc", "hur", "hurs", "hus", "huss"):
@@ -44,9 +50,10 @@ def require_stated_scale(stream: Stream, sample: int) -> None:
         )
 
 
-def _heed_errata(stream: Stream) -> None:
+def _check_errata(stream: Stream) -> None:
+    """Refuse or warn of a dataset version that its authors have reported as wrong."""
     for variable in stream.variables_of():
-        erratum = erratum_of(variable)
+        erratum = _erratum_of(variable)
         if erratum and erratum.fatal:
             raise WrfbcError(
                 f"{variable.store} is of a version that its authors report as wrong: {erratum.fault}.",
@@ -56,7 +63,23 @@ def _heed_errata(stream: Stream) -> None:
             stream.notice(f"includes a version ({erratum.versions}) that its authors report as wrong: {erratum.fault}")
 
 
+def _erratum_of(variable: Variable) -> Erratum | None:
+    """Return the erratum of a variable's file, if any. A file does not name its version, but ESGF's folders do."""
+    origin = variable.origin
+    if not origin.model:
+        return None
+    for path in variable.store.paths:
+        name, table, *_ = [*path.name.split("_"), ""]
+        # `latest` is a link to a version, and a version's files may be links to a pool.
+        for folder in (path.absolute().parent.name, os.path.basename(os.path.realpath(path.parent))):
+            erratum = find_erratum(origin.model, origin.experiment, origin.member, table, name, folder)
+            if erratum and name == variable.name:
+                return erratum
+    return None
+
+
 def _require_room_in_pores(stream: Stream, sample: int) -> None:
+    """Raise an error if most of the top soil layer holds more water than soil can."""
     top = stream.read(((sample, 1.0),))[0]
     # Some centres write 0 or 1 at sea.
     soil = top[(np.abs(stream.grid.points()[0]) < _NO_ICE_SHEETS) & (top > 0.01) & (np.abs(top - 1) > 0.01)]
@@ -68,6 +91,7 @@ def _require_room_in_pores(stream: Stream, sample: int) -> None:
 
 
 def require_consistent_terrain(fields: dict[str, np.ndarray], pressure: Stream, terrain: Stream) -> None:
+    """Raise an error if surface pressure and terrain height do not fit ps = 101325 Pa exp(-z / 8 km)."""
     misfit = np.abs(np.log(fields["PSFC"] / 101_325) + fields["SOILHGT"] / _SCALE_HEIGHT)
     if misfit.max() > _PRESSURE_SLACK:
         worst = int(misfit.argmax())

@@ -1,6 +1,6 @@
-"""Which streams feed each output field, and what is missing."""
+"""Chooses the input streams that each output field is made from, and reports what is missing."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -21,27 +21,32 @@ Option = TypeVar("Option")
 
 
 def needs_conversion(stream: Stream, rh_phase: str) -> bool:
+    """Return whether a stream's RH is known to be over another phase than `rh_phase`."""
     return stream.rh_phase not in (rh_phase, "unknown", "as_is")
 
 
 def terrain_under(quantity: str) -> str:
-    """The key, among a recipe's streams, of a staggered quantity's own terrain."""
+    """Return the key under which a recipe holds the terrain of a staggered wind component."""
     return f"orog_{quantity}"
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """How one output field is made: the method, and the streams that it needs."""
+
     method: Derivation
     streams: dict[str, Stream]  # by quantity; the first gives the field its grid and its frequency
 
     @property
     def main(self) -> Stream:
+        """The stream that gives the field its grid and its frequency."""
         return next(iter(self.streams.values()))
 
     def __str__(self) -> str:
         return f"{self.method}: {' '.join(sorted(self.streams))}"
 
     def changes(self, key: str) -> Cadence:
+        """Return how often the field takes a new value: never, monthly, daily or at every step."""
         stream = self.main
         if stream.sampling == "invariant":
             return "never"
@@ -52,17 +57,26 @@ class Recipe:
         return "daily" if stream.sampling == "mean" and stream.step >= DAY else "step"
 
     def can_be_smoothed(self, key: str) -> bool:
-        """The monthly means of a slow field can, unless the field is a monthly mean by definition."""
+        """Return whether `--surface smooth` applies: to monthly means of the surface, but not to TAVGSFC."""
         field = FIELDS[key]
         if QUANTITIES[field.quantity].weather or field.changes == "never" or field.quantity == "tavg":
             return False
         return has_monthly_means(self.main)
 
 
-class Recipes:
-    """The best recipe for each field over `times`.
+def streams_of(recipes: Iterable[Recipe]) -> list[Stream]:
+    """Return the streams of several recipes, each once."""
+    streams: dict[Stream, None] = {}
+    for recipe in recipes:
+        streams |= dict.fromkeys(recipe.streams.values())
+    return list(streams)
 
-    A better stream with gaps is kept, so that its gaps are reported, unless `allow_missing` lets a whole one serve.
+
+class Recipes:
+    """Chooses the best recipe for each requested field, over the given times.
+
+    The best stream is chosen even if it has gaps, so that they are reported. With `allow_missing`, a lesser stream
+    without gaps is preferred.
     """
 
     def __init__(self, catalogue: Catalogue, times: np.ndarray, request: Request) -> None:
@@ -87,38 +101,39 @@ class Recipes:
 
     @property
     def streams(self) -> list[Stream]:
-        return list({id(s): s for recipe in self.chosen.values() for s in recipe.streams.values()}.values())
+        """The streams of all chosen recipes."""
+        return streams_of(self.chosen.values())
 
     def covered(self, stream: Stream) -> np.ndarray:
-        """For each time, whether `stream` has it."""
+        """Return, for each time, whether the stream has it."""
         if id(stream) not in self._covered:
             before, _ = stream.bracket(self._clock.sampled_at(stream, self._times))
             self._covered[id(stream)] = np.asarray((before >= 0).all(axis=1))
         return self._covered[id(stream)]
 
     def complete(self) -> np.ndarray:
-        """For each time, whether every chosen stream has it."""
+        """Return, for each time, whether every chosen stream has it."""
         return self._all_cover(self.streams)
 
     def just_misses(self, position: int) -> bool:
-        """Whether one of the times is lacking only because some stream's samples end within a step of it."""
+        """Return whether the time at this index is lacking only because a stream ends less than a step short of it."""
         time = int(self._times[position])
         short = [stream for stream in self.streams if not self.covered(stream)[position]]
         distances = [max(stream.start[0] - time, time - stream.end[-1]) for stream in short]
         return bool(short) and all(0 <= distance < self._clock.step for distance in distances)
 
     def gaps(self) -> list[str]:
-        """A line for each gap in the chosen streams. One that several share is told once."""
+        """Return a line of text for each gap in the chosen streams. A gap that several share gets one line."""
         sharing: dict[object, list[Stream]] = {}
         for stream in self.streams:
             lacking = self._times[~self.covered(stream)]
             if lacking.size:
-                has_own_cause = self._apart(stream) or np.isin(lacking, stream.incomplete).any()
+                has_own_cause = self._unjoined_remark(stream) or np.isin(lacking, stream.incomplete).any()
                 sharing.setdefault(id(stream) if has_own_cause else lacking.tobytes(), []).append(stream)
-        return [self.gap(*streams) + self._apart(streams[0]) for streams in sharing.values()]
+        return [self.gap(*streams) + self._unjoined_remark(streams[0]) for streams in sharing.values()]
 
     def absences(self) -> list[str]:
-        """A line for each quantity without which some field cannot be made, with any known cause under it."""
+        """Return a line of text for each missing quantity, with the fields that need it and any known cause."""
         wanted: dict[str, list[str]] = {}
         for key in self.absent:
             for lacking in self._fewest_lacking(key):
@@ -132,7 +147,7 @@ class Recipes:
         return lines
 
     def gap(self, *streams: Stream) -> str:
-        """Of one stream, or of several that lack the same times."""
+        """Describe the times that one stream lacks, or that several all lack."""
         if len(streams) == 1:
             who = f"{QUANTITIES[streams[0].quantity].description}, {streams[0]}"
         elif len(streams) == sum(stream.sampling != "invariant" for stream in self.streams):
@@ -142,7 +157,7 @@ class Recipes:
         return f"{who} lacks {self.lacking(min(streams, key=lambda stream: stream.step))}"
 
     def lacking(self, stream: Stream) -> str:
-        """The times that it lacks, in words."""
+        """List the times that a stream lacks, as ranges of dates."""
         lacking = self._times[~self.covered(stream)]
         step = int(np.diff(self._times).min()) if self._times.size > 1 else self._clock.step
         if stream.sampling != "instant" and stream.step == MONTH:
@@ -151,28 +166,31 @@ class Recipes:
         ranges = abridged(describe_times(stream.calendar, lacking, step), 40)
         return ranges + levels
 
-    def _apart(self, stream: Stream) -> str:
-        """Downloading a gap again would not help, if it is there in another form."""
+    def _unjoined_remark(self, stream: Stream) -> str:
+        """Return a remark if a stream's gap is covered by another stream that cannot be joined to it."""
         for other in self.catalogue.of(stream.quantity):
             if other.step == stream.step and (self.covered(other) & ~self.covered(stream)).any():
                 return f". {other} has some of that, but its grid, levels or sampling differ, so they are not joined"
         return ""
 
     def _why_not(self, stream: Stream) -> str:
-        if not self._clock.keeps_up(stream, self._times):
+        """Say why a stream of a needed quantity could not be used."""
+        if not self._clock.is_frequent_enough(stream, self._times):
             return f"{stream} is too sparse ({stream.frequency}) beside {self._clock.stream.frequency} weather"
         if not self.covered(stream).any():
             return self.gap(stream)
         return f"{stream} is on other levels than the variables that it goes with"
 
     def _fewest_lacking(self, key: str) -> list[str]:
-        """The quantities that the user had best add for a field."""
+        """Return the fewest quantities that the user must add to get a field."""
         kind = self._clock.stream.air or USUAL_KIND
         options = [sorted(needs) for needs in kind.needs.get(key, ())]
         if not options:
             _, quantities = FIELDS[key].direct_ways[-1]
             options = [quantities.split()]
-        lacking = [[quantity for quantity in needs if not self._best(quantity)] for needs in options]
+        lacking = []
+        for needs in options:
+            lacking.append([quantity for quantity in needs if not self._best(quantity)])
         fewest = min(lacking, key=lambda quantities: (len(quantities), bool(kind.rarely_published & set(quantities))))
         if fewest:
             return fewest
@@ -180,6 +198,7 @@ class Recipes:
         return [quantity for quantity in options[lacking.index(fewest)] if QUANTITIES[quantity].vertical == "air"]
 
     def _direct(self, key: str) -> Iterator[Recipe]:
+        """Yield the possible recipes for a field that need no upper-air data."""
         for method, names in FIELDS[key].direct_ways:
             quantities = names.split()
             found = self._find(quantities, coarsest=method == "monthly mean")
@@ -190,6 +209,7 @@ class Recipes:
                 yield Recipe(method, found)
 
     def _from_columns(self, key: str) -> Iterator[Recipe]:
+        """Yield the possible recipes that derive a field from upper-air columns."""
         for vertical in self._sets_of_levels():
             humidity = self._best("hur", vertical)
             options = list(vertical.needs.get(key, ()))
@@ -206,7 +226,7 @@ class Recipes:
                 yield Recipe("columns", found | self._own_terrain(found, vertical))
 
     def _own_terrain(self, found: dict[str, Stream], vertical: AirLevels) -> dict[str, Stream]:
-        """The terrain that comes with winds on a staggered grid."""
+        """Return the terrain streams that belong to winds on a staggered grid."""
         terrain = {}
         for quantity in vertical.staggered & found.keys():
             for stream in self.catalogue.of("orog"):
@@ -215,7 +235,7 @@ class Recipes:
         return terrain
 
     def _sets_of_levels(self) -> list[AirLevels]:
-        """The clock's first, then those with the most levels."""
+        """Return the distinct sets of upper-air levels in the input: the clock's first, then the largest."""
         found: list[AirLevels] = []
         for stream in (self._clock.stream, *sorted(self.catalogue.streams, key=lambda stream: -stream.levels)):
             if stream.air and not any(same_levels(stream.air, known) for known in found):
@@ -225,37 +245,44 @@ class Recipes:
     def _find(
         self, quantities: list[str], vertical: AirLevels | None = None, coarsest: bool = False
     ) -> dict[str, Stream]:
-        """The best stream of each quantity that has one."""
+        """Return the best stream for each of these quantities that the input has."""
         best = {quantity: self._best(quantity, vertical, coarsest) for quantity in quantities}
         return {quantity: stream for quantity, stream in best.items() if stream}
 
     def _best(self, quantity: str, vertical: AirLevels | None = None, coarsest: bool = False) -> Stream | None:
-        streams = [stream for stream in self.catalogue.of(quantity) if self._clock.keeps_up(stream, self._times)]
+        """Return the best stream of a quantity, on the levels `vertical` if those are given.
+
+        `coarsest` prefers a long time step, as a monthly mean does.
+        """
+        streams = [
+            stream for stream in self.catalogue.of(quantity) if self._clock.is_frequent_enough(stream, self._times)
+        ]
         if vertical and QUANTITIES[quantity].vertical == "air":
             streams = [stream for stream in streams if vertical.carries(quantity, stream.vertical)]
         return self._prefer(sorted(streams, key=lambda stream: self._rank(stream, coarsest)), self.covered)
 
     def _rank(self, stream: Stream, coarsest: bool) -> tuple[object, ...]:
-        """Lowest is best. Each entry decides only where those before it tie."""
+        """Return a sort key for choosing among a quantity's streams. The lowest is the best."""
         quantity, own = QUANTITIES[stream.quantity], self._clock.stream
         step = stream.step
         if coarsest:
             step = -step
         elif quantity.weather:  # to be finer than the clock is no gain
             step = max(step, self._clock.step)
-        knows_its_coast = quantity.over == "sea" and isinstance(stream.grid, Mesh)  # an ocean model's own grid
-        is_mask = "mask" in stream.name.lower()  # the model's own word on a land fraction
+        on_ocean_grid = quantity.over == "sea" and isinstance(stream.grid, Mesh)  # an ocean model's own grid
+        is_mask = "mask" in stream.name.lower()  # a model's own mask is better than a rounded land fraction
         return (
             self._at_other_hours(stream),
             -stream.levels,
             step,
             stream.sampling != own.sampling,
-            not knows_its_coast,
+            not on_ocean_grid,
             stream.grid is not own.grid,
             not is_mask,
         )
 
     def _at_other_hours(self, stream: Stream) -> bool:
+        """Return whether a stream of the weather would have to be interpolated to the clock's times."""
         if not QUANTITIES[stream.quantity].weather or not stream.start.size:
             return False
         if stream.sampling != "instant":  # a mean is centred on none of the clock's instants
@@ -264,6 +291,10 @@ class Recipes:
         return bool(self._clock.step % step or (int(stream.start[0]) - self._clock.span[0]) % step)
 
     def _prefer(self, options: Sequence[Option], covered: Callable[[Option], np.ndarray]) -> Option | None:
+        """Return the first option that covers any of the times.
+
+        With `allow_missing`, one that covers all comes first.
+        """
         some = [option for option in options if covered(option).any()]
         if self._allow_missing:
             some.sort(key=lambda option: not covered(option).all())

@@ -1,4 +1,4 @@
-"""What is asked of a Source."""
+"""The Request: the fields, levels, grid and region that a job asks of a Source."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Keeping models, members and scenarios apart."""
+"""Checks that the input is one run: of one model, one member and one scenario at a time."""
 
 import re
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 
 from wrfbc.core.calendars import DAY, Calendar, format_time
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
+from wrfbc.core.remedies import Remedy
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Origin, Variable
 
@@ -16,7 +17,7 @@ _HANDOVER = 31 * DAY
 
 
 def scenario(origin: Origin) -> str:
-    """`historical`, `rcp85` or `ssp245`, also from a CESM case name; empty if the name does not tell."""
+    """Return a run's scenario, such as `historical`, `rcp85` or `ssp245`; empty if its name does not tell."""
     name = origin.experiment.lower()
     found = re.search(r"rcp_?\d[._]?\d|ssp\d{3}", name)
     if found:
@@ -25,7 +26,7 @@ def scenario(origin: Origin) -> str:
 
 
 def difference(a: Origin, b: Origin) -> str:
-    """What two origins are known to differ in, if anything."""
+    """Return what two runs are known to differ in: "models", "members", "scenarios", or nothing."""
     if a.model and b.model and a.model != b.model:
         return "models"
     if a.member and b.member and a.member != b.member:
@@ -38,12 +39,12 @@ def difference(a: Origin, b: Origin) -> str:
 
 
 def continues(a: Origin, b: Origin) -> bool:
-    """Whether one is the historical run that the other carries on."""
+    """Return whether one run is the historical run that the other, a scenario, continues."""
     return difference(a, b) == "scenarios" and (scenario(a) == "historical") != (scenario(b) == "historical")
 
 
 def select_member(variables: list[Variable], member: str | None) -> list[Variable]:
-    """Keep the member with this label, or the CESM cases whose names end in it."""
+    """Keep only the variables of this ensemble member, or of the CESM cases whose names end in it."""
     if member is None:
         return variables
 
@@ -60,13 +61,15 @@ def select_member(variables: list[Variable], member: str | None) -> list[Variabl
     if not wanted:
         raise WrfbcError(
             f"No input is of member '{member}'.",
-            suggestion(member, sorted(labels)) if labels else "The files name no members: leave out --member.",
+            suggestion(member, sorted(labels))
+            if labels
+            else Remedy("The files name no members: leave out {}.", "member"),
         )
     return [variable for variable in variables if label(variable) in {"", *wanted}]
 
 
 def require_one_run(variables: Sequence[Variable], calendar: Calendar) -> None:
-    """Refuse two models, and two members or scenarios for one time."""
+    """Raise an error if the input has two models, or two members or scenarios for the same time."""
     groups: dict[Origin, list[Variable]] = {}
     for variable in variables:
         invariant = variable.sampling == "invariant"
@@ -84,21 +87,28 @@ def require_one_run(variables: Sequence[Variable], calendar: Calendar) -> None:
         if shared:
             one, other, time = shared
             members = abridged(sorted({origin.member for origin in groups} - {""}), 12)
-            # A CESM case name stands for both the scenario and the member.
-            cases = "" if a.model else ", or choose a case with --member"
+            fix: list[str | Remedy] = ["Name only one run's files."]
+            if kind == "members":
+                fix.append(Remedy(f"Or choose one with {{}}: {members}.", "member"))
+            elif not a.model:  # a CESM case name stands for both the scenario and the member
+                fix.append(Remedy("Or choose a case with {}.", "member"))
             raise WrfbcError(
                 f"The input holds two {kind} for {format_time(calendar, time)}: "
                 f"{a} ({one.store}) and {b} ({other.store}).",
-                f"Choose one with --member: {members}." if kind == "members" else f"Name only one run's files{cases}.",
+                fix,
             )
         if not continues(a, b):
             log.warning(f"The input joins two {kind}, one after the other: {a} and {b}.")
 
 
 def _overlap(first: list[Variable], second: list[Variable], allowed: int) -> tuple[Variable, Variable, int] | None:
-    """Two variables whose periods share more than `allowed` seconds, and the start of that."""
+    """Return two variables, one from each list, that share a time, and the start of their overlap.
+
+    Return None if there are none, or if the lists' whole time spans overlap by at most `allowed` seconds.
+    """
 
     def periods(variables: list[Variable]) -> np.ndarray:
+        """Return the start times and the end times of the variables."""
         return np.array([(v.start.min(), max(v.end.max() - 1, v.start.max())) for v in variables]).T
 
     (starts, ends), (other_starts, other_ends) = periods(first), periods(second)

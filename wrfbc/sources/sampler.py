@@ -1,9 +1,10 @@
-"""The weather's streams on the grids where they are needed, in buffers that are reused from step to step."""
+"""Reads the weather's streams onto the grids where they are needed, in buffers that are reused at every step."""
 
 import numpy as np
 
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import AnyGrid, Grid, Window
+from wrfbc.core.remedies import Remedy
 from wrfbc.sources.clock import Clock
 from wrfbc.sources.output_grid import OutputGrid, paste
 from wrfbc.sources.staggering import from_two_neighbours
@@ -11,6 +12,8 @@ from wrfbc.sources.stream import Blend, Stream
 
 
 class Sampler:
+    """Reads and regrids streams, and keeps the last sample of each."""
+
     def __init__(self, clock: Clock, output_grid: OutputGrid) -> None:
         self._clock, self._output_grid = clock, output_grid
         self._buffers: dict[object, np.ndarray] = {}
@@ -23,7 +26,7 @@ class Sampler:
     def read(
         self, stream: Stream, time: int, grid: AnyGrid, window: Window | None, rows: range = range(1)
     ) -> np.ndarray:
-        """The levels `rows` of `stream` on a window of `grid`. They are read only when another sample is due."""
+        """Return the levels `rows` of a stream at a time, on a window of `grid`. A sample is read only once."""
         blend = stream.blend(self._clock.sampled_at(stream, np.array([time])))
         in_place = stream.grid.matches(grid)
         name = (id(stream), in_place or id(grid), window, len(rows))
@@ -43,7 +46,7 @@ class Sampler:
         return out
 
     def to_output(self, values: np.ndarray, stream: Stream, window: Window | None) -> np.ndarray:
-        """From a window of the stream's grid."""
+        """Regrid values on a window of the stream's grid to the output grid."""
         regridder = self._output_grid.regridder(stream.grid, self._output_grid.whole, self._output_grid.window)
         _require_cover(stream, regridder.covered)
         if not window:
@@ -53,12 +56,13 @@ class Sampler:
         return regridder(whole)
 
     def buffer(self, name: object, shape: tuple[int, ...]) -> np.ndarray:
+        """Return the reusable float32 array with this name and shape."""
         if (name, shape) not in self._buffers:
             self._buffers[name, shape] = np.zeros(shape, np.float32)
         return self._buffers[name, shape]
 
     def _read_around(self, stream: Stream, blend: Blend, grid: Grid, rows: range) -> np.ndarray:
-        """`stream` on its own grid. Of the upper air, only what a cut of the output draws on is read."""
+        """Read a stream on its own grid. For a cropped upper-air field, only the region that is needed is read."""
         whole = self.buffer((id(stream), "whole"), (len(rows), *stream.grid.shape))
         if stream not in self._windows:
             is_cut = stream.air and self._output_grid.window and grid.matches(self._output_grid.whole)
@@ -71,5 +75,8 @@ class Sampler:
 
 
 def _require_cover(stream: Stream, covered: np.ndarray) -> None:
+    """Raise an error unless the stream covers every point of the output."""
     if not covered.all():
-        raise WrfbcError(f"{stream} ({stream.grid}) does not cover the output grid.", "Crop with --bbox or --wps.")
+        raise WrfbcError(
+            f"{stream} ({stream.grid}) does not cover the output grid.", Remedy("Crop with {}.", "bbox", "wps")
+        )

@@ -1,7 +1,7 @@
-"""`--surface smooth`: daily values from monthly means.
+"""Turns monthly means into smooth daily values, for `--surface smooth`.
 
-Each month is a parabola that has the month's mean and meets its neighbours'. It is made from three months only, so it
-is the same whichever period is asked for.
+Each month is a parabola that has the month's mean and meets those of its neighbours. It depends on three months only,
+so it is the same whichever period is asked for.
 """
 
 from collections.abc import Callable, Collection
@@ -25,7 +25,7 @@ def has_monthly_means(stream: Stream) -> bool:
 
 
 def neighbours(stream: Stream, sample: int) -> tuple[int | None, int | None]:
-    """The samples of the months before and after; None for a month that the stream lacks."""
+    """Return the sample numbers of the months before and after a sample; None for a month that is lacking."""
     before = after = None
     if sample > 0 and stream.start[sample] - stream.end[sample - 1] < MONTH // 2:
         before = sample - 1
@@ -35,17 +35,21 @@ def neighbours(stream: Stream, sample: int) -> tuple[int | None, int | None]:
 
 
 def samples_at(stream: Stream, times: np.ndarray) -> list[int]:
+    """Return the numbers of the samples that cover these times."""
     samples = np.unique(stream.bracket(times)[0])
     return [int(sample) for sample in samples if sample >= 0]
 
 
 def samples_read(stream: Stream, times: np.ndarray) -> np.ndarray:
-    """Those of the months of `times`, and of their neighbours."""
-    read = {each for sample in samples_at(stream, times) for each in (sample, *neighbours(stream, sample))}
+    """Return the samples that smoothing reads for these times: their own months, and the neighbouring ones."""
+    read: set[int | None] = set()
+    for sample in samples_at(stream, times):
+        read.update([sample, *neighbours(stream, sample)])
     return np.array(sorted(each for each in read if each is not None), np.intp)
 
 
 def notice_open_ends(streams: Collection[Stream], times: np.ndarray) -> None:
+    """Warn of months whose curve must be made without a neighbouring month."""
     names, months = set(), set()
     for stream in streams:
         for sample in samples_at(stream, times):
@@ -60,7 +64,7 @@ def notice_open_ends(streams: Collection[Stream], times: np.ndarray) -> None:
 
 
 class MonthCurve:
-    """One month of a field. `read` gives a sample's values, or None if they are not to be had."""
+    """The parabola of one month of a field. `read` returns a sample's values, or None if they are unavailable."""
 
     def __init__(self, stream: Stream, sample: int, field: Field, read: Callable[[int], np.ndarray | None]) -> None:
         self.sample, self._start, self._end = sample, int(stream.start[sample]), int(stream.end[sample])
@@ -70,7 +74,7 @@ class MonthCurve:
         low = field.clip[0] if isfinite(field.clip[0]) else field.valid[0]
         self._mean, self._bounds = mean, (low, field.valid[1])
         own = mean.astype(np.float64)
-        room = self._room(own)
+        room = self._allowed_ends(own)
 
         rises: dict[int, np.ndarray] = {}  # from the mean to the curve's end, before (-1) and after (1)
         for side, values in zip((-1, 1), others, strict=True):
@@ -78,21 +82,21 @@ class MonthCurve:
                 other = values.astype(np.float64)
                 length, other_length = self._end - self._start, stream.end[sample + side] - stream.start[sample + side]
                 joint = own + (other - own) * (length / (length + other_length))
-                # Both months so find the same value, unless none suits both: then each comes as near as it can.
-                rises[side] = np.clip(np.clip(joint, *self._room(other)), *room) - own
+                # Clip to both months' ranges, so that their curves meet. If those are apart, each keeps to its own.
+                rises[side] = np.clip(np.clip(joint, *self._allowed_ends(other)), *room) - own
         for side in (-1, 1):
             if side not in rises:  # a straight line from the other end; with neither, the mean holds
                 rises[side] = np.clip(own - rises.get(-side, 0.0), *room) - own
         self._first, self._last = rises[-1].astype(np.float32), rises[1].astype(np.float32)
 
-    def _room(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most for a month's ends. A mean at a bound, or past it, holds all month."""
+    def _allowed_ends(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lowest and highest values at a month's ends that keep its parabola within the field's bounds."""
         low, high = self._bounds
         down, up = np.maximum(mean - low, 0), np.maximum(high - mean, 0)
         return mean - np.minimum(down, (_REACH - 1) * up), mean + np.minimum(up, (_REACH - 1) * down)
 
     def on_day_of(self, time: int) -> np.ndarray:
-        """The day's mean, so that files at any interval that divides a day keep the month's."""
+        """Return the curve's mean over the day of `time`. Daily means keep the monthly mean exactly."""
         midnight, length = time - time % DAY, self._end - self._start
         begin = max(midnight - self._start, 0) / length
         end = min(midnight + DAY - self._start, length) / length

@@ -1,24 +1,26 @@
-"""A Source gives the State at any time of its period."""
+"""The Source: reads an input, and gives the State at any of its times."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from wrfbc.core.calendars import DAY, MONTH, format_time, month_bounds
+from wrfbc.core.constants import is_land
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS, Cadence, State
 from wrfbc.core.grid import Grid
 from wrfbc.core.limits import VOLUME_POINTS, require_within
 from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log
 from wrfbc.sources.atmosphere import Atmosphere
 from wrfbc.sources.catalogue import Catalogue
 from wrfbc.sources.clock import Clock
-from wrfbc.sources.optional import way_out
+from wrfbc.sources.optional import how_to_omit
 from wrfbc.sources.output_grid import OutputGrid
 from wrfbc.sources.plausibility import require_consistent_terrain, require_stated_scale
 from wrfbc.sources.readers.variable import Variable
-from wrfbc.sources.recipes import Recipe, Recipes
+from wrfbc.sources.recipes import Recipe, Recipes, streams_of
 from wrfbc.sources.request import Request
 from wrfbc.sources.smoothing import notice_open_ends, samples_read
 from wrfbc.sources.stream import Stream
@@ -26,15 +28,15 @@ from wrfbc.sources.surface import Surface, surface_times
 
 
 def open_source(
-    catalogue: Catalogue, times: np.ndarray, request: Request, vet: Callable[[Recipes], None] | None = None
+    catalogue: Catalogue, times: np.ndarray, request: Request, check_recipes: Callable[[Recipes], None] | None = None
 ) -> "Source":
-    """The Source for `times`, which the caller has chosen by the catalogue's clock.
+    """Open a Source for `times`: choose each field's recipe and the output grid.
 
-    `vet` sees what is missing, and may refuse it, before anything is read.
+    `check_recipes` is called with the recipes before any values are read, and may raise an error about what is missing.
     """
     recipes = Recipes(catalogue, times, request)
-    if vet:
-        vet(recipes)
+    if check_recipes:
+        check_recipes(recipes)
     clock, streams = catalogue.clock, recipes.streams
     native = clock.stream if clock.stream in streams or not streams else streams[0]
     output_grid = OutputGrid(native.grid, request)
@@ -56,18 +58,21 @@ def open_source(
     for key, reason in recipes.left_out.items():
         log.warning(f"{key} is optional, and is left out: {reason}.")
         if request.begun_on:
-            log.warning(f"The files that are there hold {key}. {way_out(FIELDS[key].quantity)}")
+            log.warning(f"The files that are there hold {key}. {how_to_omit(FIELDS[key].quantity)}")
     return Source(recipes.chosen, clock, output_grid, request, times[recipes.complete()])
 
 
 def _land(mask: Stream, output_grid: OutputGrid) -> np.ndarray:
+    """Return the input's land mask on the uncropped output grid."""
     fraction = mask.read(((0, 1.0),))
     if not mask.grid.matches(output_grid.whole):
         fraction = output_grid.regridder(mask.grid, output_grid.whole)(fraction)
-    return np.asarray(fraction[0] >= 0.5)
+    return np.asarray(is_land(fraction[0]))
 
 
 class Source:
+    """Gives the State at any time: all fields in SI units, on the output's grid and pressure levels."""
+
     def __init__(
         self, recipes: dict[str, Recipe], clock: Clock, output_grid: OutputGrid, request: Request, times: np.ndarray
     ) -> None:
@@ -78,7 +83,9 @@ class Source:
         self.changes: dict[str, Cadence] = {key: recipe.changes(key) for key, recipe in recipes.items()}
         # What a climatology must share with the input that it corrects. Intermediate files do not tell.
         self.made_from = {key: str(recipe) for key, recipe in recipes.items() if not recipe.main.repeats_slow_fields}
-        models = {v.origin.model for recipe in recipes.values() for v in recipe.main.variables_of(slice(1))}
+        models: set[str] = set()
+        for recipe in recipes.values():
+            models.update(variable.origin.model for variable in recipe.main.variables_of(slice(1)))
         self.model = max(models, default="")
 
         weather = {key: recipe for key, recipe in recipes.items() if QUANTITIES[recipe.main.quantity].weather}
@@ -96,14 +103,15 @@ class Source:
         return {**self.__dict__, "_fields": {}}
 
     def smooth(self) -> None:
-        """From now on, the surface's monthly means follow a curve. `changes` goes on telling of the input."""
+        """Turn on `--surface smooth`: monthly means of the surface now follow a daily curve."""
         self._surface.smoothed = [key for key, recipe in self.recipes.items() if recipe.can_be_smoothed(key)]
         if not self.smoothed:
-            log.warning("--surface smooth changes nothing: the input has no monthly means of the surface.")
+            cause = "the input has no monthly means of the surface"
+            log.warning(f"{spell('surface', 'smooth')} changes nothing: {cause}.")
 
     @property
     def smoothed(self) -> dict[str, Stream]:
-        """The fields that follow a curve, and so change daily; and their monthly means."""
+        """The fields that follow such a curve, with the stream of monthly means for each."""
         return {key: self.recipes[key].main for key in self._surface.smoothed}
 
     def shape_of(self, key: str) -> tuple[int, ...]:
@@ -112,7 +120,10 @@ class Source:
         return self.grid.shape
 
     def state(self, time: int, into: dict[str, np.ndarray] | None = None) -> State:
-        """The fields at `time`, filled across coasts, in `into` or in arrays that the next call reuses."""
+        """Read the fields at a time, filled across coasts.
+
+        They are written into `into`, or else into arrays that the next call overwrites.
+        """
         if into is None and not self._fields:
             self._fields = {key: np.empty(self.shape_of(key), np.float32) for key in self.recipes}
         fields = self._fields if into is None else into
@@ -124,8 +135,11 @@ class Source:
                 self._require_valid(key, values, time)
         return State(self.grid, self.levels, fields)
 
-    def rehearse(self, times: np.ndarray) -> None:
-        """Before any work on `times`: give notices, try the first step, and so build what workers then share."""
+    def try_first_step(self, times: np.ndarray) -> None:
+        """Give the notices about `times`, and read the first step as a trial.
+
+        That finds bad input early, and builds the regridding weights that the workers then share.
+        """
         for stream, at in self._samplings(times):
             before, after = stream.bracket(at)
             require_stated_scale(stream, int(before[0]))
@@ -151,7 +165,7 @@ class Source:
             log.info(f"Regridding {description}.")
 
     def variables_for(self, times: np.ndarray) -> list[Variable]:
-        """The variables that are read for `times`, which are sorted."""
+        """Return the input variables that are read for the sorted `times`."""
         used: dict[int, Variable] = {}
         for stream, at in self._samplings(times, monthly_means=True):
             samples = np.union1d(*stream.bracket(at))
@@ -161,7 +175,8 @@ class Source:
         return list(used.values())
 
     def _samplings(self, times: np.ndarray, monthly_means: bool = False) -> list[tuple[Stream, np.ndarray]]:
-        streams = dict.fromkeys(stream for recipe in self.recipes.values() for stream in recipe.streams.values())
+        """Return each stream with the times at which it is read. With `monthly_means`, those for TAVGSFC too."""
+        streams = streams_of(self.recipes.values())
         samplings = [(stream, np.unique(self.clock.sampled_at(stream, times))) for stream in streams]
         recipe = self.recipes.get("TAVGSFC")
         if monthly_means and recipe:
@@ -169,6 +184,7 @@ class Source:
         return samplings
 
     def _notice_partial_months(self, times: np.ndarray) -> None:
+        """Warn if TAVGSFC must be averaged from only a part of some month."""
         recipe = self.recipes.get("TAVGSFC")
         if recipe and recipe.method == "monthly mean" and recipe.main.step < MONTH:
             stream = recipe.main
@@ -177,6 +193,7 @@ class Source:
                 log.warning(f"{stream} covers some months only in part; TAVGSFC is the mean of that part.")
 
     def _require_valid(self, key: str, values: np.ndarray, time: int) -> None:
+        """Raise an error if a finished field lies outside its possible range."""
         low, high = values.min(), values.max()
         if not FIELDS[key].valid[0] <= low <= high <= FIELDS[key].valid[1]:
             streams = "; ".join(map(str, self.recipes[key].streams.values()))

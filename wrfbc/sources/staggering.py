@@ -1,4 +1,4 @@
-"""From a staggered grid, where each point lies between two others: the regridder's result, sooner."""
+"""A fast path for moving staggered winds to the temperature's grid, where each point is a mean of two."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from wrfbc.runtime.jit import kernel
 
 
 def from_two_neighbours(regridder: Regridder, values: np.ndarray, out: np.ndarray) -> bool:
-    """Regrid `values`, which hold no NaN, into `out`. False, and nothing done, unless every point draws on two."""
+    """Regrid `values`, which hold no NaN, into `out`.
+
+    Returns False, and does nothing, unless every output point has exactly two source points.
+    """
     weights = regridder.weights
     if not (np.diff(weights.starts) == 2).all():
         return False
@@ -17,6 +20,7 @@ def from_two_neighbours(regridder: Regridder, values: np.ndarray, out: np.ndarra
 
 @kernel()
 def _blend(sources: np.ndarray, shares: np.ndarray, slabs: np.ndarray, result: np.ndarray) -> None:
+    """Compute each output point as the weighted sum of its two source points."""
     # In float64 like the regridder, so that a cut has the same bits whichever of the two makes it.
     for index in range(len(slabs)):
         slab, out = slabs[index], result[index]

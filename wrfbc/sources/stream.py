@@ -1,4 +1,4 @@
-"""One quantity over time, joined from any number of files."""
+"""A stream: the time series of one quantity, joined from any number of files."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ Blend = tuple[tuple[int, float], ...]  # (sample, weight)
 
 @dataclass
 class _Band:
-    """The variables that hold the same levels. Of two that hold the same time, the later in the list serves."""
+    """The variables of a stream that hold the same levels. If two hold the same time, the later in the list is used."""
 
     variables: list[Variable]
     rows: list[int]  # where its levels lie among the stream's, in rising order
@@ -36,6 +36,7 @@ class _Band:
         self.index = np.concatenate([np.arange(size) for size in sizes])[chosen]
 
     def at(self, start: int) -> tuple[Variable, int] | None:
+        """Return the variable and its index for the sample that starts at this time; None if there is none."""
         position = int(np.searchsorted(self.start, start))
         if position == self.start.size or self.start[position] != start:
             return None
@@ -43,7 +44,10 @@ class _Band:
 
 
 class Stream:
-    """Variables of one quantity, grid and sampling. A time counts only if every level is there."""
+    """The samples of one quantity, on one grid and with one kind of time sampling, in order of time.
+
+    A time counts only if every level is there.
+    """
 
     def __init__(self, variables: Sequence[Variable], calendar: Calendar) -> None:
         first = variables[0]
@@ -79,11 +83,12 @@ class Stream:
 
     @property
     def air(self) -> AirLevels | None:
-        """Its levels, if it is in the upper air."""
+        """Its vertical levels, if it is an upper-air quantity."""
         return self.vertical if isinstance(self.vertical, AirLevels) else None
 
     @property
     def frequency(self) -> str:
+        """Its time sampling in words, such as "6-hourly" or "monthly means"."""
         if self.sampling == "invariant":
             return "invariant"
         if self.sampling == "mean_by_hour":
@@ -92,7 +97,10 @@ class Stream:
         return f"{step} means" if self.sampling == "mean" else step
 
     def bracket(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The samples before and after each time: the same one where it serves as it is, -1 where none does."""
+        """Return the numbers of the samples before and after each time.
+
+        They are equal if one sample covers the time, and -1 if the time lies in a gap.
+        """
         none = np.full(times.shape, -1)
         if not self.start.size:
             return none, none
@@ -111,7 +119,7 @@ class Stream:
         return sample, sample
 
     def blend(self, times: np.ndarray) -> Blend:
-        """The samples whose weighted sum is the mean over `times`, all of which the stream covers."""
+        """Return the samples and weights that give the mean over `times`. The stream must cover all of them."""
         if self.sampling == "invariant":
             return ((0, 1.0),)
         if times.size == 1 and self.sampling != "mean_by_hour":  # the usual case, on every step's path
@@ -130,11 +138,16 @@ class Stream:
         return tuple((sample, weight) for sample, weight in sorted(weights.items()) if weight)
 
     def variables_of(self, samples: np.ndarray | slice = slice(None)) -> list[Variable]:
+        """Return the variables, and so the files, that hold these samples."""
         starts = self.start[samples]
-        return [band.variables[i] for band in self._bands for i in np.unique(band.owner[np.isin(band.start, starts)])]
+        variables = []
+        for band in self._bands:
+            owners = np.unique(band.owner[np.isin(band.start, starts)])
+            variables += [band.variables[owner] for owner in owners]
+        return variables
 
     def where(self, sample: int) -> str:
-        """File, variable and time, to begin an error with."""
+        """Name a sample's file, variable and time, for an error message."""
         store = self.variables_of(np.array([sample]))[0].store
         if self.sampling == "invariant":
             return f"{store}: {self.name}"
@@ -143,7 +156,10 @@ class Stream:
     def read(
         self, blend: Blend, window: Window | None = None, out: np.ndarray | None = None, rows: range | None = None
     ) -> np.ndarray:
-        """Checked values, (levels, rows, columns): on the levels `rows`, or on all."""
+        """Read the weighted mean of some samples as (levels, rows, columns), and check that the values are plausible.
+
+        `window` selects a region, and `rows` some of the levels.
+        """
         rows = rows or range(self.levels)
         if out is None:
             out = np.empty((len(rows), *(window or self.grid).shape), np.float32)
@@ -157,6 +173,7 @@ class Stream:
         return out
 
     def _read_sample(self, sample: int, window: Window | None, out: np.ndarray, rows: range) -> None:
+        """Read one sample into `out`, from all the files that hold its levels."""
         for band in self._bands:
             found = band.at(self.start[sample])
             own = range(bisect_left(band.rows, rows.start), bisect_left(band.rows, rows.stop))
@@ -172,7 +189,7 @@ class Stream:
         self._check(sample, out, rows)
 
     def notice(self, text: str) -> None:
-        """Once, however many samples it holds for. It follows the stream's name."""
+        """Warn once about this stream. `text` follows the stream's name."""
         if text not in self._noticed:
             self._noticed.add(text)
             log.warning(f"{self} {text}.")
@@ -182,6 +199,7 @@ class Stream:
         return np.abs(self.grid.points()[0]) < unmarked.TROPICS
 
     def _mask_unmarked(self, window: Window | None, values: np.ndarray, rows: range) -> None:
+        """Set to NaN the missing data that the file has not marked with a fill value."""
         if self.quantity == "tos" and not window:
             marker = unmarked.mask_land_marker(values, self._tropics)
             if marker is not None:
@@ -192,6 +210,7 @@ class Stream:
                 self.notice("has values near the ground that no air can have; they are taken as missing")
 
     def _check(self, sample: int, values: np.ndarray, rows: range) -> None:
+        """Raise an error if a sample has missing values where none can be, or values that are physically impossible."""
         quantity = QUANTITIES[self.quantity]
         low, high = values.min(), values.max()
         if np.isnan(low):
@@ -220,6 +239,7 @@ class Stream:
 
 
 def _read_unchanged(variable: Variable, index: int, window: Window | None, out: np.ndarray, rows: range) -> None:
+    """Read from a variable, and raise an error if its file has changed since it was indexed."""
     try:
         variable.read_levels(index, window, out, rows)
     finally:
@@ -227,13 +247,15 @@ def _read_unchanged(variable: Variable, index: int, window: Window | None, out: 
 
 
 def _stack(variables: Sequence[Variable]) -> tuple[Vertical, list[_Band]]:
-    """The union of the variables' levels, and the variables grouped by the levels that they hold."""
+    """Combine the levels of several variables. Returns all the levels, and the variables grouped by their levels."""
     first = variables[0].vertical
     if first is None or not first.stacks:
         return first, [_Band(list(variables), list(range(len(level_labels(first)))))]
     groups: dict[tuple[Label, ...], list[Variable]] = {}
     for variable in variables:
         groups.setdefault(level_labels(variable.vertical), []).append(variable)
-    union = sorted({label for labels in groups for label in labels})
-    bands = [_Band(members, [union.index(label) for label in labels]) for labels, members in groups.items()]
+    union = sorted(set().union(*groups))
+    bands = []
+    for labels, members in groups.items():
+        bands.append(_Band(members, [union.index(label) for label in labels]))
     return first.stacked(union), bands

@@ -1,4 +1,4 @@
-"""What only all the files together can tell of their times: the calendar, monthly means, a change of hours."""
+"""Decides what no single file can show about its times: the calendar, monthly means, and a shift in the hours."""
 
 from collections.abc import Sequence
 
@@ -17,6 +17,7 @@ from wrfbc.core.calendars import (
     usual_step,
 )
 from wrfbc.core.errors import WrfbcError, abridged
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Variable
 from wrfbc.sources.stream import Stream
@@ -30,6 +31,7 @@ _SIGNS: dict[Calendar, str] = {
 
 
 def require_one_calendar(variables: Sequence[Variable]) -> None:
+    """Raise an error if the files name two different calendars."""
     named = {v.calendar: v for v in variables if v.calendar and v.sampling != "invariant"}
     if len(named) > 1:
         (a, first), (b, second) = list(named.items())[:2]
@@ -40,7 +42,7 @@ def require_one_calendar(variables: Sequence[Variable]) -> None:
 
 
 def settle_calendar(variables: Sequence[Variable]) -> Calendar:
-    """The one calendar that the files share. Times of files that name none are moved into it, in place."""
+    """Return the input's calendar, and convert the times of files that name none into it, in place."""
     timed = [variable for variable in variables if variable.sampling != "invariant"]
     named = [variable.calendar for variable in timed if variable.calendar]
     labelled = [variable for variable in timed if variable.calendar is None]
@@ -65,15 +67,18 @@ def settle_calendar(variables: Sequence[Variable]) -> Calendar:
 
 
 def _calendar_of(days: np.ndarray) -> Calendar:
-    """For dates given as days of 31-day months."""
+    """Guess the calendar from dates, given as day numbers with 31 days to each month."""
     calendar = guess_calendar(np.column_stack([days // 372 + 1, days // 31 % 12 + 1, days % 31 + 1]).tolist())
     if calendar != "gregorian":
         log.warning(f"The intermediate files have {_SIGNS[calendar]}, so their calendar is taken to be {calendar}.")
     return calendar
 
 
-def settle_doubts(variables: Sequence[Variable], refused: set[str], calendar: Calendar) -> None:
-    """Files of one time each hold monthly means if no file shows otherwise. Every such choice gets a notice."""
+def settle_unclear_times(variables: Sequence[Variable], refused: set[str], calendar: Calendar) -> None:
+    """Decide what times without usable bounds mean, with a notice for each decision.
+
+    Files with one time each are taken as monthly means, if no two fall in the same month.
+    """
     by_name: dict[tuple[str, str], list[Variable]] = {}
     for variable in variables:
         by_name.setdefault((variable.quantity, variable.name), []).append(variable)
@@ -96,7 +101,10 @@ def settle_doubts(variables: Sequence[Variable], refused: set[str], calendar: Ca
 
 
 def settle_changes_of_hours(streams: Sequence[Stream]) -> None:
-    """A scenario may go on at other hours than its historical run. The short step between them is not the input's."""
+    """Correct the time step of streams whose scenario is stored at other hours than its historical run.
+
+    The one short step between the two runs must not be taken for the stream's frequency.
+    """
     changed: dict[str, list[str]] = {}
     for stream in streams:
         step = usual_step(stream.start)
@@ -113,12 +121,12 @@ def settle_changes_of_hours(streams: Sequence[Stream]) -> None:
     for change, names in changed.items():
         log.warning(
             f"The input's {change} ({abridged(names)}). A period across that keeps one set of hours, "
-            "and the other part is interpolated in time; --interval counts the hours from midnight."
+            f"and the other part is interpolated in time; {spell('interval')} counts the hours from midnight."
         )
 
 
 def recognise_monthly(variables: Sequence[Variable], calendar: Calendar) -> bool:
-    """Take values a month apart as that month's means, which files may not say; returns whether they are."""
+    """Treat instants that are a month apart as monthly means, in place. Returns whether it did."""
     times = np.unique(np.concatenate([variable.start for variable in variables]))
     if variables[0].sampling != "instant" or times.size < 2:
         return False
@@ -134,6 +142,7 @@ def recognise_monthly(variables: Sequence[Variable], calendar: Calendar) -> bool
 
 
 def _make_monthly(variables: Sequence[Variable], calendar: Calendar) -> None:
+    """Relabel each sample as the mean of the month that it falls in."""
     for variable in variables:
         variable.sampling = "mean"
         variable.start, variable.end = np.array([month_bounds(calendar, time) for time in variable.start]).T

@@ -1,4 +1,4 @@
-"""Missing data that no fill value marks, and that only physics can tell from a value."""
+"""Detects missing data that no fill value marks, from values that are physically impossible."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _BEYOND_ANY_VALUE = 900.0  # in SI units, of a temperature, wind or humidity in 
 
 
 def mask_land_marker(sst: np.ndarray, tropics: np.ndarray) -> float | None:
-    """Some models give the land one SST, such as 273.15 K. Make it NaN, and return it."""
+    """Find a constant SST that a model has put over land, such as 273.15 K, and set it to NaN in place.
+
+    Returns that value, or None. `tropics` is a mask of the tropical points.
+    """
     marker = _cold_in_the_tropics(sst[0][tropics])
     if marker is None and _is_zero_on_land(sst):
         marker = float(_ZERO_CELSIUS)
@@ -27,6 +30,7 @@ def mask_land_marker(sst: np.ndarray, tropics: np.ndarray) -> float | None:
 
 
 def _cold_in_the_tropics(sst: np.ndarray) -> float | None:
+    """Return the coldest tropical SST if it must be a land marker: common, and far below all others."""
     coldest = np.fmin.reduce(sst, initial=np.inf)
     if coldest > _COLDEST_TROPICS:
         return None
@@ -38,7 +42,7 @@ def _cold_in_the_tropics(sst: np.ndarray) -> float | None:
 
 
 def _is_zero_on_land(sst: np.ndarray) -> bool:
-    """For a region outside the tropics: nothing is missing, and patches of exactly 0 C have sharp edges."""
+    """Return whether land seems to hold exactly 0 C: nothing is missing, and such patches have sharp edges."""
     zero = sst == _ZERO_CELSIUS
     if np.count_nonzero(zero) < max(_LEAST_SHARE * sst.size, 2) or np.isnan(sst).any():
         return False
@@ -47,9 +51,9 @@ def _is_zero_on_land(sst: np.ndarray) -> bool:
 
 
 def mask_remains_of_fill(quantity: str, values: np.ndarray, pressures: np.ndarray) -> int:
-    """On pressure levels, top first, near the ground. Make them NaN, and count them.
+    """Set impossible values on the lower pressure levels to NaN, in place, and return their count.
 
-    Where the ground cuts a level, some models write zeros or mix their fill value into a mean.
+    Where the ground cuts a level, some models write zeros, or mix their fill value into a mean. Levels are top first.
     """
     if quantity not in ("ta", "ua", "va", "hus"):
         return 0

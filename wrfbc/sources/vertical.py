@@ -1,4 +1,7 @@
-"""Kinds of levels. Readers make them; no other module asks which kind it has."""
+"""The kinds of vertical levels: pressure, hybrid pressure, hybrid height and soil.
+
+Readers make them. Other modules use their methods, and never test which kind they have.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,6 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import Remedy
 from wrfbc.physics import hybrid, hybrid_height, isobaric
 from wrfbc.physics.columns import Needs
 from wrfbc.physics.humidity import Phase
@@ -25,41 +29,44 @@ _NEAR_THE_GROUND = 85_000.0  # Pa: what the lowest input level must reach for an
 
 @dataclass(frozen=True, eq=False)
 class Levels(ABC):
-    """The fields of a subclass are arrays, with a value for each level from the top down."""
+    """The base of all kinds of levels. A subclass's fields are arrays with a value for each level, top first."""
 
     stacks: ClassVar[bool] = False  # whether files may each hold some of the levels
 
     @abstractmethod
     def label_columns(self) -> tuple[np.ndarray, ...]:
-        """Numbers that tell the levels apart, and rise from the top down. Of a kind that stacks, its fields."""
+        """Return arrays that identify the levels, and increase from the top down."""
 
     @cached_property
     def labels(self) -> tuple[Label, ...]:
-        """Sortable, hashable names, rounded so that files which differ in late digits agree."""
+        """A sortable name for each level, rounded so that files which differ only in late digits agree."""
         levels = zip(*self.label_columns(), strict=True)
         return tuple(tuple(float(f"{value:.5g}") for value in level) for level in levels)
 
     def joins(self, other: Self) -> bool:
-        """Whether variables on the two can form one stream."""
+        """Return whether variables on these levels and on the `other` can form one stream."""
         return self.stacks or same_levels(self, other)
 
     def stacked(self, labels: Sequence[Label]) -> Self:
-        """The levels that several files hold between them."""
+        """Return the levels with these labels, which several files hold between them."""
         return type(self)(*np.array(labels).T)
 
     def some(self, rows: list[int]) -> Self:
+        """Return only the levels with these indices."""
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
     def to_output_layers(self, values: np.ndarray) -> np.ndarray:
-        """What a surface field needs of values on these levels."""
+        """Map values on these levels to the output's soil layers. Other kinds return them unchanged."""
         return values
 
     def shortfall(self) -> str:
-        """What users should be told of them, if anything. It follows the variable's name."""
+        """Return a warning about these levels, to follow the variable's name; empty if there is none."""
         return ""
 
 
 class AirLevels(Levels):
+    """The base of the kinds of levels in the atmosphere."""
+
     needs: ClassVar[Needs]  # for each output field, the sets of quantities that can give it
     helps: ClassVar[frozenset[str]] = frozenset()  # quantities that are used if they are there
     rarely_published: ClassVar[frozenset[str]] = frozenset()  # so users are not sent to look for them
@@ -75,34 +82,40 @@ class AirLevels(Levels):
     def to_pressure_levels(
         self, levels: np.ndarray, given: Arrays, out: Arrays, rh_phase: Phase, staggered: Staggered
     ) -> None:
-        """Fill the fields `out`, on `levels` (Pa), from the quantities `given`. What cannot be known is NaN."""
+        """Interpolate the quantities `given` to the pressure `levels` (Pa), into the fields `out`.
+
+        Values that cannot be known are NaN.
+        """
 
     def carries(self, quantity: str, other: "Vertical") -> bool:
-        """Whether a quantity on the `other` levels can be used with those on these."""
+        """Return whether a quantity on the `other` levels can be combined with quantities on these."""
         if quantity in self.staggered:
             return type(other) is type(self)
         return same_levels(self, other)
 
     def needed_for(self, top: float) -> range:
-        """The levels that bear on the air under `top` (Pa): up to one that lies above it in any weather."""
+        """Return the range of levels that must be read to interpolate up to the pressure `top` (Pa)."""
         pressures = self.pressures()
         above = int(np.count_nonzero(pressures * self.pressure_doubt < top))
         return range(min(max(above - 1, 0), max(pressures.size - 2, 0)), pressures.size)
 
     def reaches_down(self, lowest_wanted: float) -> bool:
+        """Return whether the lowest level is near enough to the ground, or to `lowest_wanted` (Pa)."""
         return bool(self.pressures()[-1] > 0.9 * _HIGHEST_PS)
 
     def fixed_pressures(self) -> np.ndarray:
-        """Pa, bottom first: those that can be copied without interpolation."""
+        """Return the pressures (Pa, bottom first) of levels that can be copied without interpolation."""
         return np.empty(0)
 
     def in_thick_layers(self, levels: np.ndarray) -> np.ndarray:
-        """Those of `levels` (Pa) on which wrfbc 0.1.0 gave other heights."""
+        """Return those of `levels` (Pa) that lie in very thick model layers. Version 0.1.0 differed there."""
         return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class PressureLevels(AirLevels):
+    """Levels of constant pressure."""
+
     pressure: np.ndarray  # Pa
 
     stacks = True
@@ -134,7 +147,7 @@ class PressureLevels(AirLevels):
 
 @dataclass(frozen=True, eq=False)
 class HybridLevels(AirLevels):
-    """p = ap + b PS at mid-levels."""
+    """Hybrid sigma-pressure levels: p = ap + b PS, at the middle of each layer."""
 
     ap: np.ndarray  # Pa
     b: np.ndarray
@@ -159,7 +172,7 @@ class HybridLevels(AirLevels):
 
 @dataclass(frozen=True, eq=False)
 class HeightLevels(AirLevels):
-    """z = a + b orog."""
+    """Hybrid height levels, as in the Unified Model: z = a + b orog."""
 
     a: np.ndarray  # m
     b: np.ndarray
@@ -172,7 +185,7 @@ class HeightLevels(AirLevels):
         return -self.a, -(self.a + 5000 * self.b)  # over the sea, and over mountains
 
     def pressures(self) -> np.ndarray:
-        """Only roughly, since they depend on the weather. Each step is checked too."""
+        """Return a rough upper estimate of each level's pressure. The true one depends on the weather."""
         return _HIGHEST_PS * np.exp(-self.a / _SCALE_HEIGHT)
 
     def to_pressure_levels(
@@ -187,13 +200,13 @@ class HeightLevels(AirLevels):
             if values.ndim == 3 and np.isnan(values[levels.argmin()]).any():
                 raise WrfbcError(
                     f"The model levels that give {key} end under {levels.min() / 100:g} hPa in places.",
-                    "Add the upper levels to the input, or choose other --levels.",
+                    ["Add the upper levels to the input.", Remedy("Or choose other {}.", "levels")],
                 )
 
 
 @dataclass(frozen=True, eq=False)
 class SoilLayers(Levels):
-    """Depths in metres."""
+    """Soil layers, by the depths of their tops and bottoms in metres."""
 
     top: np.ndarray
     bottom: np.ndarray
@@ -204,7 +217,7 @@ class SoilLayers(Levels):
         return self.top, self.bottom
 
     def joins(self, other: Self) -> bool:
-        """ECMWF's layers, one in each variable, do; mrsos and mrsol are rivals."""
+        """Return whether the layers are the same or do not overlap. ECMWF's four join; mrsos and mrsol do not."""
         shared = np.minimum.outer(self.bottom, other.bottom) - np.maximum.outer(self.top, other.top)
         return shared.max() < 1e-3 or self.labels == other.labels
 
@@ -227,18 +240,20 @@ USUAL_KIND: type[AirLevels] = HybridLevels  # by which an input without any uppe
 
 
 def is_only_for_the_surface(highest: float, next_highest: float) -> bool:
-    """By ECMWF's level numbers: a request for the lower levels names level 1 too, since lnsp lies there.
+    """Return whether ECMWF's model level 1 is there only because it carries the surface pressure.
 
-    Nothing may be interpolated across such a gap.
+    A request for the lower levels names level 1 too, to get lnsp. Nothing may be interpolated across that gap.
     """
     return highest == 1 and next_highest > 10
 
 
 def level_labels(vertical: Vertical) -> tuple[Label, ...]:
+    """Return the labels of some levels. A surface field has one empty label."""
     return vertical.labels if vertical else ((),)
 
 
 def same_levels(a: Vertical, b: Vertical) -> bool:
+    """Return whether two sets of levels are of one kind and agree to rounding."""
     if type(a) is not type(b):
         return False
     if level_labels(a) == level_labels(b):

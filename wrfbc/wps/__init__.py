@@ -1,1 +1,1 @@
-"""The intermediate format and namelist.wps."""
+"""The files of WPS: the intermediate format, sets of such files, and namelist.wps."""

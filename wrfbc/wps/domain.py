@@ -1,4 +1,4 @@
-"""Where on the globe `&geogrid` puts the outer domain, and the part of a grid that metgrid needs for it."""
+"""Locates the outer domain of `&geogrid` on the globe, and finds the part of a grid that metgrid needs for it."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,7 @@ Transform = Callable[[np.ndarray, np.ndarray], Pair]
 
 
 class OuterDomain:
-    """A rectangle of `columns` by `rows` cells on a map. Mass points count from 1, as in geogrid."""
+    """WRF's outer domain: `columns` by `rows` cells in a map projection. Mass points count from 1, as in geogrid."""
 
     def __init__(self, group: Group) -> None:
         self.group = group
@@ -36,10 +36,12 @@ class OuterDomain:
         self.to_lon_lat = self._lat_lon() if name == "lat-lon" else self._conformal(name)
 
     def corners(self) -> Pair:
+        """Return the latitude and longitude of every cell corner."""
         require_within((self.columns + 1) * (self.rows + 1), GRID_POINTS, f"points in the domain of {self.group.path}")
         return self._locate(*np.meshgrid(np.arange(self.columns + 1) + 0.5, np.arange(self.rows + 1) + 0.5))
 
     def bounds(self) -> tuple[float, float, float, float]:
+        """Return the domain's west, east, south and north limits, in degrees."""
         if self.is_global:
             return 0.0, 360.0, -90.0, 90.0
         # Away from the poles, the extremes lie on the edge. Walk around it in half cells.
@@ -58,12 +60,14 @@ class OuterDomain:
         return west, west + width, south, north
 
     def _holds(self, x: float, y: float) -> bool:
+        """Return whether the place (x, y) of the projection lies inside the domain."""
         i, j = (self.known[axis] + (place - self.origin[axis]) / self.step[axis] for axis, place in enumerate((x, y)))
         return abs(i - (self.columns + 1) / 2) <= self.columns / 2 + 1e-6 and (
             abs(j - (self.rows + 1) / 2) <= self.rows / 2 + 1e-6
         )
 
     def _locate(self, i: np.ndarray, j: np.ndarray) -> Pair:
+        """Return the latitude and longitude of the grid positions (i, j)."""
         with np.errstate(all="ignore"):
             x, y = (self.origin[axis] + (at - self.known[axis]) * self.step[axis] for axis, at in enumerate((i, j)))
             lon, lat = self.to_lon_lat(x, y)
@@ -72,6 +76,9 @@ class OuterDomain:
         return np.clip(lat, -90, 90), (lon + 180) % 360 - 180
 
     def _conformal(self, name: str) -> Transform:
+        """Set up a Lambert, Mercator or polar projection, and return its function from (x, y) to longitude and
+        latitude.
+        """
         import pyproj
 
         true = self._angle("truelat1", 90)
@@ -98,6 +105,7 @@ class OuterDomain:
         return lambda x, y: projection(x, y, inverse=True)
 
     def _lat_lon(self) -> Transform:
+        """Set up a latitude-longitude grid, perhaps rotated, and return its function to true longitude and latitude."""
         pole_lat, pole_lon = self._angle("pole_lat", 90, 90), self._angle("pole_lon", 720, 0)
         rotated = abs(pole_lat) != 90
         stand_lon = self._angle("stand_lon", 720, None if rotated else 0)
@@ -146,7 +154,7 @@ class OuterDomain:
 
 
 def _tilt(lon: np.ndarray, lat: np.ndarray, pole_lat: float) -> Pair:
-    """Coordinates on the sphere whose north pole is the point (0, pole_lat)."""
+    """Rotate coordinates to the sphere whose north pole is the point (0, pole_lat)."""
     lon, lat, pole = np.radians(lon), np.radians(lat), math.radians(pole_lat)
     x, y, z = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
     x, z = x * math.sin(pole) - z * math.cos(pole), x * math.cos(pole) + z * math.sin(pole)
@@ -154,7 +162,7 @@ def _tilt(lon: np.ndarray, lat: np.ndarray, pole_lat: float) -> Pair:
 
 
 def window_for(grid: Grid, west: float, east: float, south: float, north: float, margin: int = 1) -> Window:
-    """The points that bracket the box, and `margin` more on each side as far as the grid has them.
+    """Return the window of grid points that brackets a box, with `margin` more on each side where the grid has them.
 
     Longitudes may be in any range; west > east means across the seam.
     """
@@ -181,12 +189,14 @@ def window_for(grid: Grid, west: float, east: float, south: float, north: float,
 
 
 def width_of(west: float, east: float) -> float:
+    """Return the degrees of longitude from `west` eastward to `east`."""
     if west <= east:
         return east - west
     return (east - west) % 360 or 360
 
 
 def covers(grid: Grid, part: Grid) -> bool:
+    """Return whether a grid spans all of the grid `part`."""
     try:
         window_for(grid, part.lon[0], part.lon[-1], part.lat[0], part.lat[-1])
     except WrfbcError:
@@ -195,7 +205,10 @@ def covers(grid: Grid, part: Grid) -> bool:
 
 
 def _covers_latitudes(grid: Grid, south: float, north: float) -> bool:
-    """A row less than a step from a pole, as on a Gaussian grid, serves up to that pole."""
+    """Return whether a grid spans these latitudes.
+
+    A row less than a step from a pole, as on a Gaussian grid, serves up to that pole.
+    """
     first, last = grid.lat[0], grid.lat[-1]
     return bool(
         (south >= first - TOLERANCE or first - grid.dlat < -90 - TOLERANCE)
@@ -204,7 +217,9 @@ def _covers_latitudes(grid: Grid, south: float, north: float) -> bool:
 
 
 def _bracket(axis: np.ndarray, low: float, high: float, margin: int) -> tuple[int, int]:
-    """First index and count of the points from the last at or below `low` to the first at or above `high`."""
+    """Return the first index and the count of the points from the last at or below `low` to the first at or above
+    `high`.
+    """
     rounding = 1e-9
     first = max(int(np.searchsorted(axis, low + rounding)) - 1 - margin, 0)
     last = min(int(np.searchsorted(axis, high - rounding)) + margin, axis.size - 1)

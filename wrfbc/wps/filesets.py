@@ -1,4 +1,4 @@
-"""Sets of intermediate files: their names, from which metgrid and MPAS take the dates, and their records."""
+"""Names and finds intermediate files. metgrid and MPAS take a file's date from its name."""
 
 import re
 from collections.abc import Iterable
@@ -15,10 +15,13 @@ from wrfbc.wps.format import MISSING, Header, is_intermediate, opened, read_head
 
 _NAME = re.compile(r"(.+?)([:_])(\d{4}|yyyy)-(\d\d)-(\d\d)_(\d\d)(?:[:_](\d\d)(?:[:_](\d\d))?)?", re.ASCII)
 
+SOIL = re.compile(r"S[TM]\d{6}|SOIL[TM]\d{3}", re.ASCII)  # the names of soil temperatures and moistures
 SURFACES = (SURFACE, SEA_LEVEL)
 
 
 class FileName(NamedTuple):
+    """The parts of a name such as PREFIX:YYYY-MM-DD_HH. `year` is None for NCAR's `yyyy`."""
+
     prefix: str
     year: int | None  # None for the literal `yyyy` of NCAR's mean files
     month: int
@@ -37,7 +40,9 @@ class FileName(NamedTuple):
 
 
 def file_name(prefix: str, calendar: Calendar, time: int, *, minutes: bool, separator: str = ":") -> str:
-    """`PREFIX:YYYY-MM-DD_HH`. metgrid wants `minutes` on every name when the interval is not whole hours."""
+    """Return the name `PREFIX:YYYY-MM-DD_HH`. metgrid wants `minutes` on every name when the interval is not whole
+    hours.
+    """
     return prefix + f":{format_time(calendar, time, 5 if minutes else 4)}".replace(":", separator)
 
 
@@ -55,18 +60,22 @@ def parse_name(name: str) -> FileName | None:
 
 
 def parse_date(date: str) -> FileName | None:
-    """A header's date, as a name without a prefix. Some tools stop at the hour, and some add a fraction."""
+    """Parse a header's date into a FileName without a prefix. Some tools stop at the hour, and some add a fraction."""
     name = parse_name(f"-:{date[:19].strip()}")
     return name and name._replace(prefix="")
 
 
 def starts_as_intermediate(path: PathLike) -> bool:
+    """Return whether a file's first bytes are those of an intermediate file."""
     with opened(path) as file:
         return is_intermediate(file.read(12))
 
 
 def intermediate_files(paths: Paths) -> list[Path]:
-    """Logs and the like are passed over. A file named PREFIX:DATE always counts, so that damage is seen."""
+    """Expand paths and patterns to the intermediate files among them.
+
+    Logs and the like are passed over. A file named PREFIX:DATE always counts, so that damage is seen.
+    """
     files = expand_inputs(paths)
     found = [
         path
@@ -82,24 +91,25 @@ def intermediate_files(paths: Paths) -> list[Path]:
 
 
 def read_values(path: PathLike, header: Header) -> np.ndarray:
-    """A slab with NaN for -1e30."""
+    """Read a field's slab, with NaN in place of -1e30."""
     slab = read_slab(path, header)
     slab[slab == MISSING] = np.nan
     return slab
 
 
 def record_label(name: str, level: float) -> str:
-    """Such as "TT at 850 hPa"."""
+    """Name a field and level for a message, such as "TT at 850 hPa"."""
     if level in SURFACES:
         return f"{name} at the surface" if name in ("TT", "UU", "VV", "RH", "SPECHUMD") else name
     return f"{name} at {level / 100:g} hPa"
 
 
 def seconds_of(calendar: Calendar, name: FileName) -> int:
-    """NCAR's year `yyyy` counts as year 1."""
+    """Return the time of a file's name, in seconds of the calendar. NCAR's year `yyyy` counts as year 1."""
     year = 1 if name.year is None else name.year
     return to_seconds(calendar, year, name.month, name.day, name.hour, name.minute, name.second)
 
 
 def calendar_of(names: Iterable[FileName]) -> Calendar:
+    """Guess the calendar from the dates in file names."""
     return guess_calendar((1 if name.year is None else name.year, name.month, name.day) for name in names)

@@ -46,7 +46,7 @@ _LONGEST_HEADER = 256
 
 @dataclass(frozen=True)
 class Projection:
-    """Degrees and km. Values that `iproj` does not store are zero."""
+    """The map projection in a header, in degrees and km. Values that `iproj` does not store are zero."""
 
     iproj: int
     start_lat: float
@@ -84,7 +84,10 @@ class Header:
 
     @property
     def read_name(self) -> str:
-        """The name as all of WPS's programs see it: of the aliases, they rename ungrib's HGT alone on reading."""
+        """The name under which WPS's programs read the field.
+
+        Of all aliases, they rename only ungrib's HGT on reading.
+        """
         return self.usual_name if self.name == "HGT" else self.name
 
     @property
@@ -103,7 +106,7 @@ def is_intermediate(first_bytes: bytes) -> bool:
 
 
 def _flavour(start: bytes) -> tuple[str, int] | None:
-    """The byte order and format version."""
+    """Return the byte order and format version from a file's first bytes, or None if it is of another kind."""
     for order in "><" if len(start) >= 12 else "":
         before, version, after = struct.unpack_from(f"{order}3i", start)
         if before == after == 4 and 0 < version < 100:
@@ -113,6 +116,7 @@ def _flavour(start: bytes) -> tuple[str, int] | None:
 
 @contextmanager
 def opened(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a file for unbuffered reading, and turn an OSError into a WrfbcError."""
     try:
         with open(path, "rb", buffering=0) as file:
             yield file
@@ -121,7 +125,7 @@ def opened(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def read_headers(path: PathLike) -> list[Header]:
-    """Every field's header. Record lengths are verified to the end of the file, but no slab is read."""
+    """Read every field's header. Record lengths are verified to the end of the file, but no values are read."""
     headers: list[Header] = []
     with opened(path) as file:
         size = os.fstat(file.fileno()).st_size
@@ -147,7 +151,7 @@ def read_headers(path: PathLike) -> list[Header]:
 
 
 def read_slab(path: PathLike, header: Header) -> np.ndarray:
-    """A field's values as stored, -1e30 included: float32 (ny, nx) in this machine's byte order."""
+    """Read a field's values as they are stored, -1e30 included, into float32 (ny, nx)."""
     slab = np.empty((header.ny, header.nx), ">f4")
     with opened(path) as file:
         file.seek(header.offset)
@@ -156,6 +160,7 @@ def read_slab(path: PathLike, header: Header) -> np.ndarray:
 
 
 def read_into(file: BinaryIO, array: np.ndarray, path: PathLike, what: str) -> None:
+    """Fill an array from the file's current position. Raise an error if the file ends first."""
     rest = array.reshape(-1).view(np.uint8).data
     while rest:
         count = file.readinto(rest)  # type: ignore[attr-defined]
@@ -169,6 +174,7 @@ def _truncated(path: PathLike, where: str) -> WrfbcError:
 
 
 def _require_readable(path: PathLike, start: bytes) -> None:
+    """Raise an error that says what a file is, unless it is a big-endian intermediate file of version 5."""
     flavour = _flavour(start)
     if not start:
         raise WrfbcError(f"{path} is empty.")
@@ -188,7 +194,7 @@ def _require_readable(path: PathLike, start: bytes) -> None:
 
 
 def _decode(block: bytes, position: int) -> Header:
-    """The header at the start of `block`, which lies at `position` in its file."""
+    """Decode the header at the start of `block`, which lies at `position` in its file."""
     at = 0
 
     def expect(length: int) -> None:
@@ -242,17 +248,19 @@ def _text(raw: bytes) -> str:
 
 
 def padded(text: str, width: int) -> bytes:
+    """Encode text for a header, padded with blanks. Raise an error if it is longer than `width`."""
     if len(text) > width:
         raise WrfbcError(f"'{text}' does not fit the {width} characters that an intermediate file has for it.")
     return text.encode("latin-1", "replace").ljust(width)
 
 
 def _record(payload: bytes) -> bytes:
+    """Wrap bytes as a Fortran record, with their length before and after."""
     return _INT.pack(len(payload)) + payload + _INT.pack(len(payload))
 
 
 def encode_header(header: Header) -> bytes:
-    """All that precedes a field's values. Its last four bytes, their length, also follow them."""
+    """Encode all that precedes a field's values. The last four bytes, the values' length, must also follow them."""
     limits.require_within(header.slab_bytes, limits.RECORD_BYTES, f"bytes in one record of {header.name}")
     grid = header.projection
     description = _DESCRIPTION.pack(
@@ -286,5 +294,5 @@ def write_records(path: PathLike, records: Iterable[tuple[Header, np.ndarray]]) 
 
 
 def plain_mask(landsea: np.ndarray) -> np.ndarray:
-    """LANDSEA with 1 in place of 1.0000001, by which wrfbc marks the land whose SEAICE metgrid is to use."""
+    """Return LANDSEA with 1 in place of 1.0000001, by which wrfbc marks the land whose SEAICE metgrid is to use."""
     return np.where(landsea == np.float32(UNMASKED_LAND), np.float32(1), landsea)

@@ -1,4 +1,4 @@
-"""Where the points of an intermediate file lie, as metgrid works it out."""
+"""Locates the points of an intermediate file on the globe, as metgrid does."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -37,7 +37,7 @@ class Geometry:
 
     @property
     def wraps(self) -> bool:
-        """metgrid's own test, in its single precision."""
+        """Whether metgrid takes the grid to circle the globe. This is its own test, in its single precision."""
         with np.errstate(all="ignore"):
             closes = abs(np.float32(self.nx) * np.float32(self.projection.dlon) - np.float32(360)) < 1e-4
         return self.projection.iproj == GAUSSIAN or (self.projection.iproj == LAT_LON and bool(closes))
@@ -67,6 +67,7 @@ class Geometry:
         return lat.clip(-90, 90), grid.start_lon + (np.arange(self.nx) - column) * dlon
 
     def _gaussian_rows(self) -> np.ndarray:
+        """Return the latitudes of a Gaussian grid, in the file's order."""
         grid = self.projection
         if 2 * grid.nlats != self.ny or self.ny > _MOST_GAUSSIAN_ROWS or abs(self.nx * grid.dlon - 360) > grid.dlon / 2:
             raise WrfbcError("it is not a whole Gaussian grid, and metgrid cannot read part of one.")
@@ -76,14 +77,14 @@ class Geometry:
         return lat
 
     def points(self) -> tuple[np.ndarray, np.ndarray]:
-        """Latitude and longitude, each (ny, nx), in a map projection."""
+        """Return the latitude and longitude of each point of a projected grid, as (ny, nx)."""
         project, x0, y0 = self._map()
         x, y = np.meshgrid(np.arange(self.nx), np.arange(self.ny))
         lon, lat = project(x0 + x * 1000 * self.projection.dx, y0 + y * 1000 * self.projection.dx, inverse=True)
         return lat, lon
 
     def locate(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The fractional column and row of places, which may lie outside."""
+        """Return the fractional column and row of places, which may lie outside the grid."""
         if not self.has_axes:
             project, x0, y0 = self._map()
             x, y = project(lon, lat)
@@ -94,7 +95,10 @@ class Geometry:
         return column, (lat - rows[0]) / ((rows[-1] - rows[0]) / max(self.ny - 1, 1) or 1e-9)
 
     def _map(self) -> tuple[Any, float, float]:
-        """A pyproj projection, and the first point's x and y in it. Like metgrid, it takes cells as dx square."""
+        """Return a pyproj projection, and the first point's x and y in it.
+
+        Like metgrid, it takes cells as dx square.
+        """
         from pyproj import Proj
         from pyproj.exceptions import ProjError
 
@@ -128,12 +132,12 @@ class Geometry:
 
 @lru_cache(32)
 def canonical(geometry: Geometry) -> tuple[Grid, np.ndarray, np.ndarray]:
-    """The Grid of a lat-lon or Gaussian field, and the file's row and column for each of the Grid's."""
+    """Return the Grid of a lat-lon or Gaussian field, and the file's row and column for each of the Grid's."""
     return canonical_grid(*geometry.axes())
 
 
 def oriented(geometry: Geometry, slab: np.ndarray) -> np.ndarray:
-    """A slab in the order of its Grid, south and west first."""
+    """Reorder a slab to the order of its Grid, south and west first."""
     _, rows, columns = canonical(geometry)
     if rows[0]:
         slab = slab[::-1]

@@ -1,4 +1,4 @@
-"""Where an MPAS mesh lies, and whether init_atmosphere can interpolate a grid to it."""
+"""Reads where an MPAS mesh lies, and tests whether init_atmosphere can interpolate a grid to it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ _FIX = "Give the grid, static or init file of an MPAS mesh."
 
 @dataclass(frozen=True, eq=False)
 class MpasMesh:
-    """The centres of the cells, then of the edges, where the winds are. Degrees, with the file's own longitudes."""
+    """An MPAS mesh. `lat` and `lon` (degrees) are of the cell centres, and then of the edges, where the winds are."""
 
     path: Path
     lat: np.ndarray
@@ -26,7 +26,7 @@ class MpasMesh:
     has_noahmp: bool  # the static fields of Noah-MP
 
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, east, south and north. West is from 0 to 360, and east is not less."""
+        """Return the west, east, south and north limits. West is from 0 to 360, and east is not less."""
         if self.is_global:
             return 0.0, 360.0, -90.0, 90.0
         lon = np.unique(self.lon % 360).astype(float)
@@ -36,7 +36,7 @@ class MpasMesh:
         return west, west + 360 - float(gaps[widest]), float(self.lat.min()), float(self.lat.max())
 
     def shortfall(self, grid: Grid) -> str:
-        """Why files on `grid` would give this mesh wrong values or fill values; empty if they serve it."""
+        """Return why files on `grid` would give this mesh wrong or missing values; empty if they cover it."""
         south, north = _latitudes_served(grid)
         beyond = (self.lat < south - TOLERANCE) | (self.lat > north + TOLERANCE)
         if not grid.wraps:
@@ -57,7 +57,10 @@ class MpasMesh:
 
 
 def last_longitude_served(grid: Grid) -> float:
-    """MPAS puts the first column from -180 to 180, and for u10 and v10 never takes a turn off a cell's longitude."""
+    """Return the highest cell longitude for which MPAS finds the 10 m wind on this grid.
+
+    MPAS puts the first column from -180 to 180, and for u10 and v10 never takes a turn off a cell's longitude.
+    """
     first = float(np.float32(grid.lon[0]))
     if abs(first) > 180:
         first = (first + 180) % 360 - 180
@@ -65,7 +68,10 @@ def last_longitude_served(grid: Grid) -> float:
 
 
 def _latitudes_served(grid: Grid) -> tuple[float, float]:
-    """Near a pole, the last row serves for half a step more."""
+    """Return the range of latitudes that MPAS can interpolate to.
+
+    Near a pole, the last row serves for half a step more.
+    """
     if grid.is_gaussian:
         return -90, 90
     south, north = float(grid.lat[0]), float(grid.lat[-1])
@@ -77,7 +83,7 @@ def _latitudes_served(grid: Grid) -> tuple[float, float]:
 
 
 def read_mesh(path: PathLike) -> MpasMesh:
-    """From a grid, static or init file."""
+    """Read a mesh from an MPAS grid, static or init file."""
     import netCDF4
 
     path = Path(path)

@@ -1,4 +1,4 @@
-"""What a namelist.wps asks of the intermediate files: dates, interval, prefix and extent."""
+"""Reads the dates, interval, prefix and extent that a namelist.wps asks of the intermediate files."""
 
 import re
 from dataclasses import dataclass, replace
@@ -76,13 +76,16 @@ def count_domains(group: Group) -> int:
 
 
 def of_domain(group: Group, index: int) -> Group:
-    """The group with only one domain's column of values; `index` is from 0. A key without one there is not set."""
+    """Return a group with only one domain's column of values; `index` is from 0.
+
+    A key without a value there is unset.
+    """
     columns = {key: values[index : index + 1] for key, values in group.values.items()}
     return replace(group, values={key: values for key, values in columns.items() if values != [None]})
 
 
 def read_date(group: Group, which: str) -> str:
-    """The first domain's `start` or `end`: from start_date if it is set, else from start_year, start_month, ..."""
+    """Read the first domain's `start` or `end`: from start_date if it is set, else from start_year, start_month, ..."""
     key = f"{which}_date"
     text = group.text(key, "", first=True).strip()
     text = re.sub(r"(?<=:\d\d:\d\d)\.0*$", "", text)  # WRF's way to write seconds, which ungrib cuts off

@@ -1,18 +1,14 @@
-"""From the settings that crop to the box that a job must hold."""
+"""Finds the region that a job's settings crop to."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
 from wrfbc.runtime.paths import PathLike
-from wrfbc.wps.domain import width_of
 from wrfbc.wps.mesh import read_mesh
-
-# Cells beyond those that bracket the box. Both interpolate from one more; MPAS does not notice when that is lacking.
-MARGINS = {"wrf": 1, "mpas": 3}
 
 
 class Region(Protocol):
-    """Settings that crop."""
+    """The settings that can name a region."""
 
     @property
     def bbox(self) -> Sequence[float] | None: ...
@@ -24,28 +20,18 @@ class Region(Protocol):
     def wps(self) -> PathLike | None: ...
 
 
-def box_for(settings: Region, target: str = "wrf") -> Sequence[float] | None:
-    """West, east, south and north, without a margin; None for no crop.
+def box_for(settings: Region) -> Sequence[float] | None:
+    """Return the region's west, east, south and north, without a margin; None for no crop.
 
-    --bbox wins over --mesh, and that over --wps. --mesh makes MPAS the target.
+    --bbox comes first, then --mesh, and then --wps.
     """
-    box = settings.bbox
-    if not box and settings.mesh:
+    if settings.bbox:
+        return settings.bbox
+    if settings.mesh:
         mesh = read_mesh(settings.mesh)
-        if mesh.is_global:
-            return None
-        box = mesh.bounds()
-    if not box and settings.wps:
+        return None if mesh.is_global else mesh.bounds()
+    if settings.wps:
         from wrfbc.wps.namelist import read_wps_namelist
 
-        box = read_wps_namelist(settings.wps).bounds()
-    if box and (settings.mesh or target == "mpas"):
-        return _from_the_eastern_half(*box)
-    return box
-
-
-def _from_the_eastern_half(west: float, east: float, south: float, north: float) -> Sequence[float]:
-    """A grid that starts west of Greenwich gives MPAS fill values in u10 and v10, so such a box starts at 180 E."""
-    if west % 360 <= 180 or not (abs(west) <= 720 and abs(east) <= 720):  # the last is refused later
-        return west, east, south, north
-    return 180, min(west % 360 + width_of(west, east), 540), south, north
+        return read_wps_namelist(settings.wps).bounds()
+    return None

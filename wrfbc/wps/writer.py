@@ -1,4 +1,4 @@
-"""States to intermediate files: the last step of the main job, so its headers are laid out only once."""
+"""Writes States to intermediate files. It is the main job's last step, so the headers are encoded only once."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import RH_DESCRIPTIONS, WRITTEN, Field, State
 from wrfbc.core.grid import Grid
+from wrfbc.core.remedies import Remedy
 from wrfbc.runtime.atomic import atomic_path
 from wrfbc.runtime.paths import PathLike
 from wrfbc.wps.format import DATE_BYTES, GAUSSIAN, LAT_LON, MISSING, Header, Projection, encode_header, padded
@@ -20,6 +21,7 @@ _PROBE_BYTES = 1 << 16  # disks lose unwritten data in far larger pieces
 
 
 def projection_of(grid: Grid) -> Projection:
+    """Return the header's projection for a regular or Gaussian grid. Raise an error for any other."""
     lat, lon = float(grid.lat[0]), float(grid.lon[0])
     if grid.is_regular:
         return Projection(LAT_LON, lat, lon, dlat=grid.dlat, dlon=grid.dlon)
@@ -27,7 +29,7 @@ def projection_of(grid: Grid) -> Projection:
         return Projection(GAUSSIAN, lat, lon, nlats=grid.lat.size / 2, dlon=grid.dlon)
     raise WrfbcError(
         f"An intermediate file cannot hold a grid that is neither evenly spaced nor a whole Gaussian one: {grid}.",
-        "Choose a regular grid with --resolution.",
+        Remedy("Choose a regular grid with {}.", "resolution"),
     )
 
 
@@ -42,7 +44,8 @@ class StateWriter:
             raise ValueError(f"not in the field table: {sorted(unknown)}")
         fields = [field for field in WRITTEN.values() if field.key in keys]
         records: list[tuple[Field, int | None, float]] = [(f, None, f.level) for f in fields if f.level is not None]
-        records += [(f, index, float(level)) for index, level in enumerate(levels) for f in fields if f.upper_air]
+        for row, pressure in enumerate(levels):
+            records += [(f, row, float(pressure)) for f in fields if f.upper_air]
         projection = projection_of(grid)
         rows, columns = self._shape = grid.shape
         self._shapes = {f.key: grid.shape if not f.upper_air else (len(levels), *grid.shape) for f in fields}
@@ -68,9 +71,10 @@ class StateWriter:
         return {**self.__dict__, "_buffer": bytearray()}
 
     def is_whole(self, path: PathLike, thorough: bool) -> bool:
-        """Whether a file of this writer's reached the disk. A node's crash leaves zeros, in a file of the right size.
+        """Return whether a file that this writer made has reached the disk in full.
 
-        Looking at both ends finds nearly all such files; a `thorough` look finds a hole in the middle too.
+        A node's crash leaves zeros, in a file of the right size. Looking at both ends finds nearly all such files; a
+        `thorough` look finds a hole in the middle too.
         """
         try:
             with open(path, "rb", buffering=0) as file:
@@ -86,7 +90,10 @@ class StateWriter:
 
     @cached_property
     def _never_zero(self) -> list[int]:
-        """Offsets throughout a file: of values such as temperatures, or else of the length that ends their record."""
+        """Return offsets throughout a file at which a complete file never has zeros.
+
+        They are those of values such as temperatures, or else of the length that ends a record.
+        """
         each, offsets = self.size // len(self._records), {0, self.size - 4}
         for offset in range(0, self.size, _PROBE_BYTES):
             number, within = divmod(offset, each)
@@ -98,7 +105,7 @@ class StateWriter:
         return sorted(offsets)
 
     def write(self, path: PathLike, state: State, date: str) -> None:
-        """`date` is YYYY-MM-DD_HH:MM:SS. The file appears when it is whole; `state` is not changed."""
+        """Write one State, without changing it. `date` is YYYY-MM-DD_HH:MM:SS. The file appears when it is complete."""
         for key, shape in self._shapes.items():
             if state.fields[key].shape != shape:
                 raise ValueError(f"{key} has the shape {state.fields[key].shape}, not {shape}")
@@ -125,7 +132,10 @@ class StateWriter:
 
 
 def whole_files(writers: Mapping[str, StateWriter]) -> set[str]:
-    """Those of the files that need no rewriting. Only the last ones written can have been in memory at a crash."""
+    """Return the files that are complete.
+
+    Only the last ones written, which a crash can have hit, are read thoroughly.
+    """
     written_at = {}
     for path in writers:
         with suppress(OSError):

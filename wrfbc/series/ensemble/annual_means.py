@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
+from wrfbc.core.remedies import spell
 from wrfbc.core.units import conversion
 from wrfbc.runtime.progress import log
 from wrfbc.series.cells import mesh_of, points, positions
@@ -76,5 +77,7 @@ def conformed(field: xr.DataArray, like: xr.DataArray, name: str, logarithm: boo
         level = np.nanmean(values)
         values = MapRegridder(field, like)(values - level) + level
     if logarithm and (values <= 0).any():
-        raise WrfbcError(f"an annual mean is {np.nanmin(values):g}, which has no logarithm.", "Fit it without --log.")
+        raise WrfbcError(
+            f"an annual mean is {np.nanmin(values):g}, which has no logarithm.", f"Fit it without {spell('log')}."
+        )
     return (np.log(values) if logarithm else values).reshape(len(values), -1)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wrfbc.core.errors import WrfbcError, abridged
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log as notices
 from wrfbc.runtime.progress import progress
 from wrfbc.series.cells import cell_areas, is_grid
@@ -55,15 +56,15 @@ def ensemble_fit(
         raise WrfbcError("A fit needs members, forcing variables and response variables, with no variable named twice.")
     unknown = [name for name in log if name not in names]
     if unknown:
-        raise WrfbcError(f"--log names {abridged(unknown)}, which is neither forcing nor response.")
+        raise WrfbcError(f"{spell('log')} names {abridged(unknown)}, which is neither forcing nor response.")
     if min(modes, eofs) < 1:
-        raise WrfbcError("--modes and --eofs must be at least 1.")
+        raise WrfbcError(f"{spell('modes')} and {spell('eofs')} must be at least 1.")
 
     likes, values, labels = _annual_values(members, names, log, years)
     member_of = np.repeat(np.arange(len(members)), [len(own) for own in labels])
     if len(member_of) - len(members) < 2 * modes:
         raise WrfbcError(
-            f"{len(member_of)} years in all are too few for {modes} modes.", "Give more, or fewer --modes."
+            f"{len(member_of)} years in all are too few for {modes} modes.", f"Give more, or fewer {spell('modes')}."
         )
     layouts = _layouts(likes, values)
     weights = {name: layout.weights for name, layout in layouts.items()}

@@ -6,6 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from wrfbc.core.errors import WrfbcError, suggestion
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.paths import expand_inputs
 from wrfbc.series.ensemble.annual_means import Run
 from wrfbc.series.ensemble.fit import ensemble_fit
@@ -66,7 +67,7 @@ def _read_runs(
     for pair in settings.rename:
         var, _, name = map(str.strip, pair.partition("="))
         if not name or var not in variables:
-            raise WrfbcError(f"--rename {pair} is not VAR=NAME.", f"VAR is one of {', '.join(variables)}.")
+            raise WrfbcError(f"{spell('rename', pair)} is not VAR=NAME.", f"VAR is one of {', '.join(variables)}.")
         spelled[var] = name
     stores = [FileStore.of(path) for paths in files.values() for path in paths]
     runs = {name: read_run(name, paths, variables, spelled, settings.missing) for name, paths in files.items()}
@@ -103,7 +104,7 @@ def read_run(
     for var in variables:
         own = spelled[var] if spelled.get(var) in holders else var
         if own not in holders:
-            fix = f"{suggestion(var, holders)} If it has another name there, give --rename {var}=NAME."
+            fix = f"{suggestion(var, holders)} If it has another name there, give {spell('rename', f'{var}=NAME')}."
             raise WrfbcError(f"{name} ({paths[0]}) has no variable '{var}'.", fix)
         run[var] = read_series(holders[own], own, missing=missing)
     return run

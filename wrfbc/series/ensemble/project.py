@@ -9,6 +9,7 @@ import xarray as xr
 
 from wrfbc.core.calendars import month_start
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.progress import log, progress
 from wrfbc.series.ensemble.annual_means import Run, Years, about, annual_means, conformed
 from wrfbc.series.ensemble.modes import Modes, estimate
@@ -162,7 +163,9 @@ def _baseline(spans: list[tuple[str, np.ndarray]], wanted: Years | None) -> np.n
     base = np.arange(wanted[0], wanted[1] + 1) if wanted else reduce(np.intersect1d, (own for _, own in spans))[:10]
     if not len(base) or not all(np.isin(base, own).all() for _, own in spans):
         have = abridged([f"{name} has {len(own)} of {own[0]}-{own[-1]}" for name, own in spans], 20)
-        raise WrfbcError("The baseline needs whole years that all runs have.", f"Choose another --baseline: {have}.")
+        raise WrfbcError(
+            "The baseline needs whole years that all runs have.", f"Choose another {spell('baseline')}: {have}."
+        )
     return base
 
 

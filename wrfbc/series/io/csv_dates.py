@@ -6,6 +6,7 @@ import numpy as np
 
 from wrfbc.core.calendars import Calendar, calendar_named, guess_calendar, to_seconds
 from wrfbc.core.errors import WrfbcError, abridged
+from wrfbc.core.remedies import spell
 from wrfbc.series.io.csv_table import Table
 
 Parts = tuple[int, ...]  # year, month, day, hour, minute, second
@@ -60,7 +61,9 @@ def read_dates(table: Table, calendar: Calendar | None = None) -> tuple[Calendar
             cause = f"is no date in the {calendar} calendar"
             if len(columns) > 1:
                 cause = f"begins {text}, which {cause}"
-            raise table.error(first_row[text], columns[0], cause, "Correct it, or name the --calendar.") from None
+            raise table.error(
+                first_row[text], columns[0], cause, f"Correct it, or name the {spell('calendar')}."
+            ) from None
     return calendar, np.array([seconds[text] for text in texts], np.int64)
 
 
@@ -68,7 +71,7 @@ def named_calendar(name: str) -> Calendar:
     try:
         return calendar_named(name)
     except WrfbcError as error:
-        raise WrfbcError(f"--calendar: {error}") from None
+        raise WrfbcError(f"{spell('calendar')}: {error}") from None
 
 
 def time_columns(table: Table) -> list[int]:
@@ -86,7 +89,7 @@ def time_columns(table: Table) -> list[int]:
         return columns
     dated = date_like(table)
     if len(dated) != 1:
-        fix = f"Name it with --time-column; the columns are {abridged(table.header, 20)}."
+        fix = f"Name it with {spell('time_column')}; the columns are {abridged(table.header, 20)}."
         raise WrfbcError(f"{table.path} has no column named date, time or year.", fix)
     return dated
 
@@ -202,6 +205,6 @@ def _month_comes_first(table: Table, column: int, dates: dict[str, Parts], rows:
         return bool(month_first)
     doubtful = [text for text, parts in dates.items() if parts[1] != parts[2]]
     if doubtful and not table.options.date_order:
-        fix = "Give --date-order dmy or --date-order mdy."
+        fix = f"Give {spell('date_order', 'dmy')} or {spell('date_order', 'mdy')}."
         raise table.error(rows[doubtful[0]], column, "may have the day or the month first", fix)
     return table.options.date_order == "mdy"

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from wrfbc.core.remedies import spell
 from wrfbc.series.io.csv_table import Table
 
 _GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "mm", "-", "--", "\u2013", "\u2014", "."}
@@ -17,7 +18,6 @@ _FORMS = {
     for name, (mark, group) in _MARKS.items()
 }
 _TO_PLAIN = {name: str.maketrans(mark + "dD", ".ee", group + _SPACES) for name, (mark, group) in _MARKS.items()}
-_OPTION = "Give --decimal point or --decimal comma."
 
 
 def read_numbers(table: Table, column: int) -> np.ndarray:
@@ -50,7 +50,12 @@ def decimal_mark(table: Table, column: int) -> str:
     if len(others) == 1:
         return others.pop()
     if doubtful:
-        raise table.error(doubtful[0][0], column, "may have a decimal mark or a thousands mark", _OPTION)
+        raise table.error(
+            doubtful[0][0],
+            column,
+            "may have a decimal mark or a thousands mark",
+            f"Give {spell('decimal', 'point')} or {spell('decimal', 'comma')}.",
+        )
     return "point"
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from wrfbc.core.calendars import DAY, Calendar, format_time
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.limits import VOLUME_POINTS, require_within
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.paths import PathLike
 from wrfbc.series.io import rdb
 from wrfbc.series.io.csv_dates import read_dates, time_columns
@@ -27,11 +28,13 @@ def read_csv(path: PathLike, var: str, by: Sequence[str], options: CsvOptions) -
     groups = {name: place for name in by if (place := table.find(name)) is not None}
     clash = {column, *time_columns(table)} & set(groups.values())
     if clash:
-        raise WrfbcError(f"{path}: --by cannot take {table.header[clash.pop()]}, which holds the dates or values.")
+        raise WrfbcError(
+            f"{path}: {spell('by')} cannot take {table.header[clash.pop()]}, which holds the dates or values."
+        )
     times, time_of_row = np.unique(seconds, return_inverse=True)
     labels = {name: pd.factorize(np.array(table.cells(place), object)) for name, place in groups.items()}
     shape = (len(times), *(len(names) for _, names in labels.values()))
-    require_within(math.prod(shape), VOLUME_POINTS // 10, f"combinations of time and --by columns in {path}")
+    require_within(math.prod(shape), VOLUME_POINTS // 10, f"combinations of time and {spell('by')} columns in {path}")
     places = np.ravel_multi_index((time_of_row, *(codes for codes, _ in labels.values())), shape)
     _refuse_repeats(table, places, column, [name for name in by if name not in groups])
     values = np.full(shape, np.nan)
@@ -63,10 +66,13 @@ def _refuse_repeats(table: Table, places: np.ndarray, values: int, absent: list[
         if column != values and table.rows[first][column] != table.rows[second][column]
         if len(set(table.cells(column))) <= len(table.rows) // 2
     ]
-    fix = f"The two rows differ in {abridged(differing)}: name the columns that tell series apart with --by, "
-    fix += "or that of the dates with --time-column."
+    fix = f"The two rows differ in {abridged(differing)}: name the columns that tell series apart with {spell('by')}, "
+    fix += f"or that of the dates with {spell('time_column')}."
     if not differing:
-        fix = "If they are one series, give each row its whole date, or delete one. If not, add a column for --by."
+        fix = (
+            "If they are one series, give each row its whole date, or delete one. If not, add a column for "
+            f"{spell('by')}."
+        )
     if absent:
         fix += f" The file has no column {abridged(absent)}."
     raise table.error(second, time_columns(table)[0], f"repeats the time of line {table.lines[first]}", fix)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from wrfbc.core.errors import WrfbcError, suggestion
 from wrfbc.core.limits import require_within
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.atomic import atomic_path
 from wrfbc.runtime.paths import PathLike, read_text
 from wrfbc.series.io import rdb
@@ -54,8 +55,8 @@ class Table:
     def find(self, *names: str) -> int | None:
         """The column with the first of `names` that there is. Case and a unit in brackets matter only in a tie."""
         for name in names:
-            for spell in (str, str.casefold, _bare):
-                found = [column for column, title in enumerate(self.header) if spell(title) in (name, name.casefold())]
+            for form in (str, str.casefold, _bare):
+                found = [column for column, title in enumerate(self.header) if form(title) in (name, name.casefold())]
                 if len(found) > 1:
                     raise WrfbcError(f"{self.path} has {len(found)} columns named '{name}'.", "Rename all but one.")
                 if found:
@@ -96,7 +97,9 @@ def read_table(path: PathLike, expected: Sequence[str], options: CsvOptions) -> 
         text = read_text(path, CSV_BYTES, options.encoding)
     except WrfbcError as error:
         if isinstance(error.__context__, UnicodeDecodeError):
-            raise WrfbcError(error.message, "Save it as UTF-8, or name its code page: --encoding cp1252.") from None
+            raise WrfbcError(
+                error.message, f"Save it as UTF-8, or name its code page: {spell('encoding', 'cp1252')}."
+            ) from None
         raise WrfbcError(error.message, error.fix or "Give a NetCDF or CSV file.") from None
     text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")  # so that names match between files
     delimiter = _delimiter(text, expected)

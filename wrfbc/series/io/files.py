@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from wrfbc.core.errors import WrfbcError, abridged
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.paths import PathLike, Paths, expand_inputs, refuse_to_replace
 from wrfbc.runtime.progress import log
 from wrfbc.series.io.csv_series import read_csv, write_csv, write_csv_like
@@ -41,7 +42,7 @@ def read_series(
     for code, count in suspects(_sample(array)).items():
         log.warning(
             f"{abridged(paths, 2)}: {var} is {code:.7g} at {count:,} of the values looked at, apart from all others. "
-            f"If that is a code for a gap, give --missing={code:.7g}; it now counts as data."
+            f"If that is a code for a gap, give {spell('missing')}={code:.7g}; it now counts as data."
         )
     return array
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Mapping
 from typing import Any
 
+from wrfbc.core.remedies import spell
 from wrfbc.runtime.paths import PathLike
 from wrfbc.runtime.progress import log
 
@@ -35,5 +36,5 @@ def report_lost_amounts(
         if re.fullmatch(r"(PREC|SNOW)_ACC_N?C", name) and minutes and step and minutes * 60 != step:
             log.warning(
                 f"{path}: {name} is of {minutes:g} minutes, but comes every {step / 60:g}, so its sums are wrong. "
-                "Use RAINC+RAINNC with --statistic increase."
+                f"Use RAINC+RAINNC with {spell('statistic', 'increase')}."
             )

@@ -1,1 +1,1 @@
-"""From an input to indexed variables. Nothing here knows of recipes or States."""
+"""The file readers. Each lists the variables that a file holds, and reads their values on request."""

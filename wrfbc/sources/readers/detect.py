@@ -1,4 +1,4 @@
-"""Telling each file's format from its first bytes, and handing it to that format's reader."""
+"""Detects each file's format from its first bytes, and passes it to that format's reader."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from wrfbc.wps.format import is_intermediate
 
 _GRIB = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)  # a bulletin header may come first
 _DATA_NAME = re.compile(r"\.(nc4?|cdf|gri?b[12]?)$|:\w{4}-\d\d-\d\d_\d\d(:\d\d)*$", re.IGNORECASE)
-_PATIENCE = 1.0  # seconds of indexing, done and still to do, before workers share it
+_SECONDS_BEFORE_WORKERS = 1.0  # seconds of indexing, done and still to do, before workers share it
 _WORTH_SENDING = 1e-3  # seconds a file; a quicker one is indexed in less time than its index is sent
 _MOST_WORKERS = 16
 
@@ -26,12 +26,16 @@ Indexed = FileIndex | WrfbcError | None
 
 
 def index_inputs(inputs: Sequence[Path | Store], names: Mapping[str, str], workers: int) -> Iterator[Indexed]:
-    """For each input, what `index_input` returns or raises. Workers take over once that proves slow."""
+    """Index each input, and yield its FileIndex, its error, or None. Workers take over if that proves slow."""
     started, workers = time.monotonic(), min(workers, _MOST_WORKERS)
     for done, entry in enumerate(inputs, 1):
         yield from _index_some(names, [entry])
         spent, left = time.monotonic() - started, len(inputs) - done
-        if workers > 1 and spent > max(_PATIENCE, done * _WORTH_SENDING) and spent / done * left > _PATIENCE:
+        if (
+            workers > 1
+            and spent > max(_SECONDS_BEFORE_WORKERS, done * _WORTH_SENDING)
+            and spent / done * left > _SECONDS_BEFORE_WORKERS
+        ):
             size = math.ceil(left / (4 * workers))
             tasks = [inputs[first : first + size] for first in range(done, len(inputs), size)]
             for part in run_tasks(partial(_index_some, dict(names)), tasks, workers):
@@ -40,6 +44,7 @@ def index_inputs(inputs: Sequence[Path | Store], names: Mapping[str, str], worke
 
 
 def _index_some(names: Mapping[str, str], inputs: Sequence[Path | Store]) -> list[Indexed]:
+    """Index several inputs. Errors are returned in the list, not raised."""
     found: list[Indexed] = []
     for entry in inputs:
         try:
@@ -50,7 +55,7 @@ def _index_some(names: Mapping[str, str], inputs: Sequence[Path | Store]) -> lis
 
 
 def index_input(entry: Path | Store, names: Mapping[str, str]) -> FileIndex | None:
-    """What a file or another store holds, or None for a stray file such as a README or a checksum list."""
+    """Index one file or store. Returns None for a stray file, such as a README or a list of checksums."""
     if isinstance(entry, Store):
         return index_cf(entry, names)
     store = FileStore.of(entry)
@@ -70,6 +75,7 @@ def index_input(entry: Path | Store, names: Mapping[str, str]) -> FileIndex | No
 
 
 def _what_it_is(head: bytes) -> str:
+    """Describe a file that should hold data but does not, from its first bytes."""
     if not head:
         return "empty"
     if head.lstrip().startswith(b"<"):

@@ -1,4 +1,4 @@
-"""From what the user names to files and stores."""
+"""Resolves the user's inputs (paths, globs, addresses and xarray objects) into files and stores."""
 
 import os
 import sys
@@ -17,7 +17,7 @@ Entry = Path | Store
 
 
 def find_inputs(inputs: Inputs) -> list[Entry]:
-    """xarray is loaded only for a Zarr store, and a Dataset shows that it is loaded already."""
+    """Return the files and stores that the inputs stand for. xarray is imported only if one needs it."""
     found: list[Entry] = []
     inputs = listed(inputs)
     for path in expand_inputs(named_paths(inputs)):
@@ -33,12 +33,12 @@ def find_inputs(inputs: Inputs) -> list[Entry]:
 
 
 def named_paths(inputs: Inputs) -> list[PathLike]:
-    """The files, folders and globs among them."""
+    """Return those inputs that are local files, folders or globs."""
     return [entry for entry in listed(inputs) if not _is_xarray(entry) and not is_address(entry)]
 
 
 def local_paths(entries: Iterable[Entry]) -> list[Path]:
-    """What no output may replace."""
+    """Return the local paths behind files and stores. No output may replace them."""
     paths = []
     for entry in entries:
         paths += [entry] if isinstance(entry, Path) else entry.paths
@@ -52,11 +52,13 @@ def _zarr_store(address: str) -> Store:
 
 
 def listed(inputs: Any) -> list[Any]:
+    """Return one input or several as a list."""
     if isinstance(inputs, str | os.PathLike) or _is_xarray(inputs):
         return [inputs]
     return list(inputs)
 
 
 def _is_xarray(entry: object) -> bool:
+    """Return whether an input is an xarray object, without importing xarray."""
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(entry, xarray.Dataset | xarray.DataArray)

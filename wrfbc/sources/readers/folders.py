@@ -1,4 +1,4 @@
-"""A local folder of chunks, watched for changes."""
+"""Detects changes to a folder of many files, such as a Zarr store."""
 
 import os
 import time
@@ -12,7 +12,7 @@ _SHARE_FOR_WATCHING = 0.02  # of the time: there may be a million files to look 
 
 
 class FolderWatch:
-    """It is known by each file's name, size and time."""
+    """Remembers the name, size and modification time of each file in a folder."""
 
     def __init__(self, folder: str) -> None:
         self._name, self.address = folder, os.path.abspath(folder)
@@ -28,7 +28,7 @@ class FolderWatch:
 
     @property
     def fingerprint(self) -> str:
-        """In the form of a file's, so that a touch can be told."""
+        """A fingerprint in the same form as a file's, so that a mere change of modification times can be recognised."""
         return f"{os.path.basename(self.address)} {self._size} {self._times} {self._contents:08x}"
 
     @property
@@ -36,17 +36,19 @@ class FolderWatch:
         return [Path(self.address)]
 
     def require_unchanged(self) -> None:
+        """Raise an error if the folder has changed. It looks only so often, since there may be a million files."""
         started = time.time()
         if started >= self._next_look:
             self.verify()
             self._next_look = started + (time.time() - started) / _SHARE_FOR_WATCHING
 
     def verify(self) -> None:
+        """Raise an error if the folder has changed, whatever it costs to look."""
         if _checksum(self._files()) != self._times:
             raise changed(self)
 
     def _files(self) -> list[tuple[str, int, int]]:
-        """Each one's name within the folder, size and time."""
+        """Return the relative name, size and modification time of each file."""
         files = []
         for folder, inner, names in os.walk(self.address):
             inner.sort()

@@ -1,7 +1,7 @@
-"""Intermediate files as input, whichever tool wrote them.
+"""Reads intermediate files as input, whichever tool wrote them.
 
-A run has tens of thousands of files with one layout. So a layout is read once and then recognised from a
-file's size and a few of its headers, and every header is verified when its values are read.
+A run has tens of thousands of files with one layout. So a layout is read once and then recognised from a file's size
+and a few of its headers, and every header is verified when its values are read.
 """
 
 import os
@@ -39,9 +39,12 @@ from wrfbc.wps.format import (
 from wrfbc.wps.geometry import Geometry, canonical, oriented
 
 # Where two names give one quantity, the first is preferred. Those in _SCALED are in other units than it.
-_UPPER_AIR = {name: f.quantity for f in FIELDS.values() if f.upper_air for name in (f.name, *f.aliases.split())}
+_UPPER_AIR: dict[str, str] = {}
+_SURFACE: dict[str, str] = {}
+for _field in FIELDS.values():
+    _names = _UPPER_AIR if _field.upper_air else _SURFACE
+    _names.update(dict.fromkeys([_field.name, *_field.aliases.split()], _field.quantity))
 _UPPER_AIR |= {"SPECHUMD": "hus", "GEOPT": "zg"}
-_SURFACE = {name: f.quantity for f in FIELDS.values() if not f.upper_air for name in (f.name, *f.aliases.split())}
 _SURFACE |= {"SPECHUMD": "huss", "DEWPT": "tdps", "SOILGEO": "orog", "SNOW_EC": "snw"}
 _SCALED = {"GEOPT": ("m2 s-2", 1 / GRAVITY), "SOILGEO": ("m2 s-2", 1 / GRAVITY), "SNOW_EC": ("m", 1000.0)}
 _SOIL = re.compile(r"S([TM])(\d{3})(\d{3})", re.ASCII)
@@ -52,12 +55,14 @@ _NO_TIME = np.zeros(1, np.int64)
 
 @dataclass(frozen=True, eq=False)
 class _Record:
+    """The position and header of one record in a file."""
+
     header: Header
     start: int  # of the header's bytes in the file
     fixed: bytes  # those from the field's name on, which are the same at every time
 
     def is_in(self, file: BinaryIO) -> bool:
-        """Leaves the file at the record's values."""
+        """Return whether a file has this record at the same position. The file is left at the record's values."""
         file.seek(self.start + NAME_BYTE)
         return file.read(len(self.fixed)) == self.fixed
 
@@ -77,6 +82,8 @@ class _Stack:
 
 @dataclass(eq=False)
 class _RecordTable:
+    """The layout of a file. `probes` are a few records by which other files of this layout are recognised."""
+
     size: int
     names: dict[str, str]
     probes: list[_Record]
@@ -120,7 +127,10 @@ class IntermediateVariable(Variable):
 
 
 def index_intermediate(store: FileStore, names: Mapping[str, str] = MappingProxyType({})) -> FileIndex:
-    """`names` maps quantities to unusual field names. As for metgrid, a date in the file's name decides."""
+    """Index an intermediate file. `names` maps quantities to unusual field names.
+
+    As in metgrid, the date in the file's name counts, not the one in its headers.
+    """
     path = store.path
     with opened(path) as file:
         size = os.fstat(file.fileno()).st_size
@@ -160,7 +170,7 @@ def index_intermediate(store: FileStore, names: Mapping[str, str] = MappingProxy
 
 
 def _timing(when: FileName | None, stamp: str) -> tuple[Sampling, np.ndarray, np.ndarray] | str:
-    """How the file samples time, or why that cannot be told."""
+    """Return the file's sampling, start and end; or the reason why its date cannot be used."""
     if when is None or when.year == 0:
         return f"neither the file's name nor its header ({stamp!r}) holds a date."
     if when.year is not None:
@@ -172,6 +182,7 @@ def _timing(when: FileName | None, stamp: str) -> tuple[Sampling, np.ndarray, np
 
 
 def _read_layout(path: Path, file: BinaryIO, size: int, names: dict[str, str]) -> _RecordTable:
+    """Read all headers of a file, and group its records by quantity."""
     records = []
     for header in read_headers(path):
         start = header.offset - len(encode_header(header))
@@ -203,6 +214,7 @@ def _read_layout(path: Path, file: BinaryIO, size: int, names: dict[str, str]) -
 
 
 def _quantity(header: Header, names: dict[str, str]) -> str | None:
+    """Return the quantity that a record holds; None if it is not one that wrfbc reads."""
     surface = header.level in (SURFACE, SEA_LEVEL)
     for quantity, name in names.items():
         if name == header.name and quantity in QUANTITIES and surface != (QUANTITIES[quantity].vertical == "air"):
@@ -217,6 +229,7 @@ def _quantity(header: Header, names: dict[str, str]) -> str | None:
 
 
 def _stack(quantity: str, name: str, records: list[_Record], model_levels: bool) -> _Stack:
+    """Order one quantity's records by level, and work out their grid, levels and unit conversions."""
     geometry = Geometry.of(records[0].header)
     grid = canonical(geometry)[0]
     if any(Geometry.of(record.header) != geometry for record in records):
@@ -242,6 +255,7 @@ def _stack(quantity: str, name: str, records: list[_Record], model_levels: bool)
 
 
 def _soil_layers(names: list[str]) -> SoilLayers:
+    """Read the depths of soil layers from field names such as ST000010."""
     matches = list(filter(None, map(_SOIL.fullmatch, names)))
     top, bottom = (np.array([int(match[group]) for match in matches]) for group in (2, 3))
     if len(matches) < len(names) or (top != np.r_[0, bottom[:-1]]).any() or (bottom <= top).any():
@@ -250,6 +264,7 @@ def _soil_layers(names: list[str]) -> SoilLayers:
 
 
 def _conversion(quantity: str, header: Header) -> tuple[float, float]:
+    """Return the scale and offset from a record's units to those of its quantity."""
     units, factor = _SCALED.get(header.name, (QUANTITIES[quantity].units, 1.0))
     # metgrid never reads the label, so a blank one means the usual units. So does the kg m-3 of old Vtables.
     if not header.units or (quantity, header.units) == ("mrsol", "kg m-3"):

@@ -1,11 +1,12 @@
-"""Long-term monthly means, as CF, NOAA PSL and CDO write them, shown as the monthly means of one year.
+"""Reads long-term monthly means, as CF, NOAA PSL and CDO write them, as if they were the means of one year.
 
-Only `climatology` asks for this. To every other job they stay what they are: no series in time.
+Only `climatology` does this. Other jobs refuse such files, since they are not time series.
 """
 
 import re
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ _ONLY_MONTHS = "Give long-term means for each month, or the series that they wer
 
 @dataclass(frozen=True)
 class LongTermStore(Store):
+    """A store of long-term means, presented with the dates of the year `shown_as`."""
+
     original: Store
     address: str
     time: str  # the name of its time coordinate
@@ -50,6 +53,7 @@ class LongTermStore(Store):
         self.original.verify()
 
     def open(self) -> Dataset:
+        """Open the original, and replace its time axis by the months of one ordinary year."""
         dataset = self.original.open()
         time = dataset.arrays[self.time]
         arrays = {}
@@ -62,7 +66,8 @@ class LongTermStore(Store):
         arrays[self.time] = replace(time, attributes=axis)
         arrays[_BOUNDS] = Array(_BOUNDS, (*time.dims, "edge"), (*time.shape, 2), np.dtype(float), {})
         dataset.arrays = arrays
-        edges = [[month_start(self.calendar, self.shown_as, month + step) for step in (0, 1)] for month in self.months]
+        start_of = partial(month_start, self.calendar, self.shown_as)
+        edges = [[start_of(month), start_of(month + 1)] for month in self.months]
         days = np.reshape(edges, (*time.shape, 2)) / DAY
         dataset.replace_values(_BOUNDS, days)
         dataset.replace_values(self.time, np.asarray(days.mean(axis=-1)))
@@ -70,19 +75,19 @@ class LongTermStore(Store):
 
 
 def _is_a_mean(array: Array) -> bool:
-    """PSL's standard deviations between years have the same names and times."""
+    """Return whether a variable is a mean. PSL's standard deviations between years have the same names and times."""
     return "mean" in (array.text("statistic").lower() or "mean")
 
 
 def _of_one_year(array: Array) -> Array:
-    """A maximum within years, or any such method, is kept for the reader to refuse."""
+    """Rewrite a variable's cell_methods as those of a plain monthly mean. Other statistics stay, to be refused."""
     methods = re.sub(r"\s+(within|over) years", "", array.text("cell_methods"))
     attributes = {**array.attributes, "cell_methods": f"{methods} time: mean", "statistic": "Mean"}
     return replace(array, attributes=attributes)
 
 
 def long_term_means(entry: Path | Store) -> LongTermStore | None:
-    """None for any other input, such as a terrain file or a series."""
+    """Return the input as a LongTermStore if it holds long-term means; otherwise None."""
     store = entry if isinstance(entry, Store) else FileStore.of(entry)
     try:
         dataset = store.open()
@@ -101,6 +106,7 @@ def long_term_means(entry: Path | Store) -> LongTermStore | None:
 
 
 def _described(store: Store, dataset: Dataset, time: Array) -> LongTermStore | None:
+    """Read the months and years of long-term means from a time axis; None if it is an ordinary one."""
     require_within(max(time.shape, default=1), TIME_STEPS, "time steps")
     units, named = time.text("units"), time.text("calendar") or "standard"
     period = re.fullmatch(r"(\d{4})/\d\d/\d\d *- *(\d{4})/\d\d/\d\d", time.text("climo_period"))
@@ -132,7 +138,10 @@ def _described(store: Store, dataset: Dataset, time: Array) -> LongTermStore | N
 
 
 def _from_bounds(calendar: Calendar, edges: np.ndarray) -> tuple[list[int], Years]:
-    """CF's run from the start of the month in the first year to its end in the last."""
+    """Return the months, and the first and last year, from CF's climatological time bounds.
+
+    Those run from the start of the month in the first year to its end in the last.
+    """
     months, years = [], []
     for start, end in edges.tolist():
         first, last = to_date(calendar, start), to_date(calendar, end - 1)

@@ -1,4 +1,4 @@
-"""Stores: where an input's values lie, and whether they are still those that the job began with."""
+"""Stores: the places where input values lie, such as files. Also detects changes to them while a job runs."""
 
 import os
 import zlib
@@ -19,36 +19,39 @@ _MOST_CACHED_BYTES = 384 << 20
 
 
 class Store(ABC):
-    """It holds nothing open, so it pickles and survives a fork. `str` gives its name, for messages."""
+    """A file, Zarr store or xarray Dataset that holds input. It keeps nothing open, so it can be sent to workers."""
 
     address: str  # the same from any working directory; a provenance file lists it
 
     @property
     @abstractmethod
     def fingerprint(self) -> str:
-        """Differs where the values do, as far as that can be told without reading them all."""
+        """A short text that changes when the values do, as far as that can be told without reading them all."""
 
     @abstractmethod
     def open(self) -> Dataset:
-        """Its CF header and arrays."""
+        """Open the store as a Dataset."""
 
     @abstractmethod
     def require_unchanged(self) -> None:
-        """Called after a read, it vouches for what was read, as far as it can do so cheaply."""
+        """Raise an error if the store has changed since it was indexed.
+
+        This is called after each read, so it must be quick.
+        """
 
     def verify(self) -> None:
-        """The same at a job's end, whatever it costs."""
+        """Do the same test thoroughly, at the end of a job."""
         self.require_unchanged()
 
     @property
     def paths(self) -> list[Path]:
-        """The local files behind it."""
+        """The local files that it is read from."""
         return []
 
 
 @dataclass(frozen=True)
 class FileStore(Store):
-    """A file as it was when the job first saw it."""
+    """A file, with the size, times and checksum that it had when the job first saw it."""
 
     path: Path
     address: str
@@ -59,6 +62,7 @@ class FileStore(Store):
 
     @classmethod
     def of(cls, path: PathLike) -> "FileStore":
+        """Record a file's present state."""
         try:
             with open(path, "rb", buffering=0) as file:
                 status, checksum = os.fstat(file.fileno()), 0
@@ -71,7 +75,7 @@ class FileStore(Store):
 
     @property
     def fingerprint(self) -> str:
-        """The same after a move, or a copy that keeps times. Provenance files hold it; see pipeline/touched.py."""
+        """The name, size, modification time and checksum. A move, or a copy that keeps times, leaves it the same."""
         return f"{self.path.name} {self.size} {self.modified // 10**9} {self.checksum:08x}"
 
     @property
@@ -97,6 +101,7 @@ class FileStore(Store):
 
 
 def changed(store: object) -> WrfbcError:
+    """Return the error for an input that has changed during the job."""
     return WrfbcError(
         f"{store} has changed since this job began.",
         "Let whatever writes or touches it finish, then run the same command again.",
@@ -104,6 +109,7 @@ def changed(store: object) -> WrfbcError:
 
 
 def require_unchanged(stores: Iterable[Store]) -> None:
+    """Raise an error if any of the stores has changed since it was indexed."""
     for store in set(stores):
         store.verify()
 
@@ -113,7 +119,7 @@ _owner = os.getpid()
 
 
 def kept_open(store: Store) -> Dataset:
-    """The last few stay open between reads."""
+    """Return a store's open Dataset. The most recently used ones stay open between reads."""
     if _owner != os.getpid():  # a forked child would share its parent's file positions
         close_stores()
     dataset = _open.pop(store, None)
@@ -127,6 +133,7 @@ def kept_open(store: Store) -> Dataset:
 
 
 def close_stores() -> None:
+    """Close all the Datasets that `kept_open` holds."""
     global _owner
     _owner = os.getpid()
     while _open:
@@ -135,7 +142,10 @@ def close_stores() -> None:
 
 @contextmanager
 def closing_inputs() -> Iterator[None]:
-    """Also a decorator for jobs. While a NetCDF-4 file is kept open, the caller cannot safely open it again."""
+    """Close all input files at the end of a block or a function.
+
+    A caller cannot safely open a NetCDF-4 file that wrfbc still holds open.
+    """
     try:
         yield
     finally:

@@ -1,4 +1,4 @@
-"""What every file reader hands to the catalogue: variables that are indexed now and read later."""
+"""The Variable that every file reader produces. It is indexed first, and its values are read later."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -14,9 +14,10 @@ from wrfbc.sources.vertical import Vertical, level_labels
 # "mean_by_hour" is a month's mean at one hour of day: `start` is that hour on the 1st, `end` the month's end.
 Sampling = Literal["invariant", "instant", "mean", "mean_by_hour"]
 
-# How far a time rests on evidence. "lone": its file's only one, without bounds, where a month's mean would be stamped;
-# "edge": means stamped at midnight, placed so that they begin with a year or a month; or the file's bounds or its
-# cell_methods were outvoted by its frequency and stamps.
+# Why a variable's times are uncertain, if they are.
+# "lone": it is the file's only time, has no bounds, and lies where a monthly mean would be stamped.
+# "edge": means are stamped at midnight, so it had to be guessed whether that is their start or their end; or the
+# file's bounds or cell_methods contradict its frequency and time stamps.
 Doubt = Literal["", "lone", "edge"]
 
 # What an RH is relative to. "ecmwf": ice below 250.16 K; "as_is": an intermediate file that does not say.
@@ -25,7 +26,7 @@ RhPhase = Literal["water", "mixed", "ecmwf", "unknown", "as_is"]
 
 @dataclass(frozen=True)
 class Origin:
-    """Whose data it is, as far as the file says; an empty string where it does not."""
+    """The model, experiment and member that a file says it is from. What it does not say is empty."""
 
     model: str = ""
     experiment: str = ""
@@ -37,7 +38,7 @@ class Origin:
 
 @dataclass(eq=False, kw_only=True)
 class Variable(ABC):
-    """One quantity in one store. It holds nothing open, so it pickles and survives a fork."""
+    """One quantity in one file or store. It holds no open file, so it can be sent to workers."""
 
     quantity: str  # a key of QUANTITIES
     name: str  # in the file
@@ -56,14 +57,14 @@ class Variable(ABC):
 
     @abstractmethod
     def read(self, index: int, window: Window | None, out: np.ndarray) -> None:
-        """Fill `out`, float32 (levels or 1, rows, columns), with one sample.
+        """Read the sample `index` into `out`, which is float32 of shape (levels or 1, rows, columns).
 
-        Values are in the quantity's units, in the order of `grid` and `vertical`, and NaN where
-        missing. Only a Grid takes a window.
+        Values are in the quantity's units, in the order of `grid` and `vertical`, and NaN where missing. Only a Grid
+        takes a window.
         """
 
     def read_levels(self, index: int, window: Window | None, out: np.ndarray, rows: range) -> None:
-        """The same for some of the levels. A reader that can spare the work on the others does so."""
+        """Read only the levels `rows`. A reader overrides this if it can skip the work on the others."""
         count = len(level_labels(self.vertical))
         if len(rows) == count:
             self.read(index, window, out)
@@ -75,7 +76,7 @@ class Variable(ABC):
 
 @dataclass
 class FileIndex:
-    """What one file holds."""
+    """What one file holds: usable variables, refused ones, and the names of the rest."""
 
     variables: list[Variable] = field(default_factory=list)
     # (quantity, message) for variables that look useful but cannot be read; it names file, variable and cause.
@@ -87,4 +88,5 @@ class FileIndex:
 # LABEL_CALENDAR: a file that names no calendar counts its times as if every month had 31 days. That keeps
 # any date, 30 February too, until the catalogue has seen enough dates to tell the calendar.
 def label_seconds(year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: int = 0) -> int:
+    """Encode a date of an unknown calendar as a time, by counting 31 days in every month."""
     return (((year - 1) * 12 + month - 1) * 31 + day - 1) * DAY + hour * HOUR + minute * 60 + second

@@ -1,4 +1,7 @@
-"""An xarray Dataset as a store. What xarray has decoded is encoded again, so that the CF reading is that of a file."""
+"""Reads an xarray Dataset as input.
+
+What xarray has decoded is encoded again, so that it is read exactly as a file is.
+"""
 
 import io
 import math
@@ -7,6 +10,7 @@ import pickle
 import sys
 import zlib
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -28,12 +32,16 @@ _IN_PACKED_UNITS = ("valid_range", "valid_min", "valid_max")
 
 
 class XarrayDataset(Dataset):
+    """Presents an xarray Dataset through wrfbc's Dataset interface."""
+
     def __init__(self, data: xr.Dataset, name: str) -> None:
         self._name, self.attributes, self.arrays = name, data.attrs, {}
         self._variables: dict[str, xr.Variable] = {}
         self._chunks: dict[str, tuple[list[slice], np.ndarray]] = {}  # the last read of each, with its place
         # decode_coords="all" makes coordinates of the hybrid coefficients, and `ap` would then pass for the levels.
-        terms = {word for own in data.variables.values() for word in own.encoding.get("formula_terms", "").split()}
+        terms = set()
+        for own in data.variables.values():
+            terms.update(own.encoding.get("formula_terms", "").split())
         data = data.reset_coords([name for name in data.coords if name in terms and name not in data.dims])
         for key in data.variables:
             variable, attributes = _encoded(data[key])
@@ -45,7 +53,7 @@ class XarrayDataset(Dataset):
         self._chunks.clear()
 
     def block(self, name: str, part: Sequence[slice]) -> np.ndarray:
-        """A chunk that holds several times is read once for them all."""
+        """Return a block of a variable. A chunk that holds several times is read once, and kept for the others."""
         span = self._whole_chunks(name, part)
         if span == list(part):
             return self._read(name, span)
@@ -56,6 +64,7 @@ class XarrayDataset(Dataset):
         return self._chunks[name][1][tuple(within)]
 
     def _whole_chunks(self, name: str, part: Sequence[slice]) -> list[slice]:
+        """Widen a block to the edges of its chunks, if that fits in the cache."""
         variable, span = self._variables[name], []
         for dim, length, piece in zip(variable.dims, variable.shape, part, strict=True):
             size = variable.chunksizes.get(dim, (variable.encoding.get("preferred_chunks", {}).get(dim, 1),))[0]
@@ -76,6 +85,7 @@ class XarrayDataset(Dataset):
 
 
 def _encoded(array: xr.DataArray) -> tuple[xr.Variable, dict[str, Any]]:
+    """Undo xarray's decoding: return a variable with numeric times, and the CF attributes that a file would have."""
     variable, encoding = array.variable, array.encoding
     attributes = {name: encoding[name] for name in _MOVED_TO_ENCODING if encoding.get(name)} | array.attrs
     # Selecting one level or member leaves a scalar coordinate, which no attribute names.
@@ -108,12 +118,15 @@ def _encoded(array: xr.DataArray) -> tuple[xr.Variable, dict[str, Any]]:
 
 
 def _was_a_dimension(coordinate: xr.DataArray) -> bool:
-    """As against the scalar height of another variable in the Dataset."""
+    """Return whether a scalar coordinate is left over from selecting along a dimension.
+
+    Otherwise it belongs to another variable, as the height of 2 m does.
+    """
     return bool(coordinate.encoding.get("original_shape", (1,)))
 
 
 def describe(data: xr.Dataset) -> int:
-    """A checksum of the header and the axes."""
+    """Return a checksum of a Dataset's attributes, shapes and axes."""
     checksum = zlib.crc32(repr(sorted(data.attrs.items())).encode())
     for name in sorted(data.variables, key=str):
         variable = data.variables[name]
@@ -125,6 +138,7 @@ def describe(data: xr.Dataset) -> int:
 
 
 def _add_values(checksum: int, values: np.ndarray) -> int:
+    """Add an array's values to a running checksum."""
     values = np.ascontiguousarray(values).ravel()
     if values.dtype.kind not in "fiubMm":
         return zlib.crc32(str(values.tolist()).encode(), checksum)
@@ -132,7 +146,10 @@ def _add_values(checksum: int, values: np.ndarray) -> int:
 
 
 class XarrayStore(Store):
-    """Lazy variables stay lazy. It is known by their files or their Dask graphs, and by the values of the others."""
+    """An xarray Dataset as a Store.
+
+    Lazy variables are not loaded: their fingerprint comes from their files or their Dask graph.
+    """
 
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         if isinstance(data, xr.DataArray):
@@ -149,18 +166,18 @@ class XarrayStore(Store):
                 continue
             if variable.chunks:
                 checksum = zlib.crc32(variable.data.name.encode(), checksum)
-            held = _Holdings(variable)
+            held = _ContentsFinder(variable)
             checksum = zlib.crc32(held.checksum.to_bytes(4), checksum)
             sources |= held.folders
-        self._behind: list[FileStore | FolderWatch] = []
+        self._backing_stores: list[FileStore | FolderWatch] = []
         for source in sorted(sources):
             if os.path.isfile(source):
-                self._behind.append(FileStore.of(source))
+                self._backing_stores.append(FileStore.of(source))
             elif os.path.isdir(source):
-                self._behind.append(FolderWatch(source))
-        checksum = zlib.crc32(" ".join(store.fingerprint for store in self._behind).encode(), checksum)
+                self._backing_stores.append(FolderWatch(source))
+        checksum = zlib.crc32(" ".join(store.fingerprint for store in self._backing_stores).encode(), checksum)
         self.address = f"<xarray Dataset {checksum:08x}>"
-        if self._behind:
+        if self._backing_stores:
             holders_of_open_files.add(self)
 
     def __str__(self) -> str:
@@ -172,22 +189,25 @@ class XarrayStore(Store):
 
     @property
     def paths(self) -> list[Path]:
-        return [path for store in self._behind for path in store.paths]
+        return list(chain.from_iterable(store.paths for store in self._backing_stores))
 
     def open(self) -> Dataset:
         return XarrayDataset(self._data, str(self))
 
     def require_unchanged(self) -> None:
-        for store in self._behind:
+        for store in self._backing_stores:
             store.require_unchanged()
 
     def verify(self) -> None:
-        for store in self._behind:
+        for store in self._backing_stores:
             store.verify()
 
 
-class _Holdings(pickle.Pickler):
-    """What a variable has in memory, and the Zarr folders that it reads. Pickling meets both, and loads nothing."""
+class _ContentsFinder(pickle.Pickler):
+    """Finds the arrays that a variable holds in memory, and the Zarr folders that it reads, without loading it.
+
+    It pickles the variable, because pickling visits both.
+    """
 
     def __init__(self, variable: xr.Variable) -> None:
         super().__init__(io.BytesIO())
@@ -195,7 +215,7 @@ class _Holdings(pickle.Pickler):
         self.dump(variable)
 
     def persistent_id(self, part: object) -> str | None:
-        """Whatever has an id is not pickled further."""
+        """Note an array or a Zarr store. Returning an id stops the pickler from going into the object."""
         zarr = sys.modules.get("zarr.storage")
         if isinstance(part, np.ndarray):
             self.checksum = _add_values(self.checksum, part)

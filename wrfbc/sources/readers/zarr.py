@@ -1,4 +1,4 @@
-"""Zarr stores, local or remote. xarray gives their stored values and attributes, undecoded."""
+"""Reads Zarr stores, local or remote. xarray gives their stored values and attributes, undecoded."""
 
 import warnings
 from collections.abc import Sequence
@@ -19,17 +19,19 @@ from wrfbc.sources.readers.xarrays import XarrayDataset, describe
 
 # Zarr leaves out a chunk that holds only its fill value. In these quantities, no true chunk does.
 _VARYING = [q for q in QUANTITIES.values() if not q.over and q.key not in ("sftlf", "orog")]
-_NEVER_UNIFORM = {name for q in _VARYING for name in f"{q.names} {q.standard_names}".split()}
+_NEVER_UNIFORM = set(" ".join(f"{q.names} {q.standard_names}" for q in _VARYING).split())
 _LEAST_TO_JUDGE = 20  # values
 
 
 class LocalZarr(FolderWatch, Store):
+    """A Zarr store in a local folder."""
+
     def open(self) -> Dataset:
         return _ZarrDataset(_opened(self.address, str(self)), str(self))
 
 
 class RemoteZarr(Store):
-    """Only its header and axes can be had without reading it, so it is known by those."""
+    """A Zarr store at a URL. Its fingerprint covers only its attributes and axes."""
 
     def __init__(self, location: str) -> None:
         parts = urlsplit(location)  # a password or a signature must reach no message and no provenance file
@@ -48,7 +50,7 @@ class RemoteZarr(Store):
         return _ZarrDataset(_opened(self._location, self.address), self.address)
 
     def require_unchanged(self) -> None:
-        """A request after each read would cost too much."""
+        """Do nothing: a request after each read would cost too much. `verify` tests at the end of the job."""
 
     def verify(self) -> None:
         if describe(_opened(self._location, self.address)) != self._checksum:
@@ -56,6 +58,7 @@ class RemoteZarr(Store):
 
 
 def _opened(location: str, name: str) -> xr.Dataset:
+    """Open a Zarr store with xarray. `name` is the address without any password, for messages."""
     extra = "remote" if is_address(location) else "zarr"
     lacking = WrfbcError(f"{name} is a Zarr store, which needs more packages.", f"Install wrfbc's '{extra}' extra.")
     if not find_spec("zarr"):
@@ -77,8 +80,13 @@ def _opened(location: str, name: str) -> xr.Dataset:
 
 
 class _ZarrDataset(XarrayDataset):
+    """An open Zarr store, which also detects chunks that are missing from it."""
+
     def block(self, name: str, part: Sequence[slice]) -> np.ndarray:
-        """A chunk that never arrived reads as the fill value. If that is 0, it would pass for a calm."""
+        """Return a block, or raise an error if one of its chunks holds only the fill value.
+
+        Zarr reads an absent chunk as its fill value. If that is 0, a lost chunk of wind would pass for a calm.
+        """
         values, array, encoding = super().block(name, part), self.arrays[name], self._variables[name].encoding
         fill, sizes = encoding.get("fill_value") or 0, encoding.get("chunks")
         may_be_uniform = _NEVER_UNIFORM.isdisjoint([name, array.text("standard_name")])

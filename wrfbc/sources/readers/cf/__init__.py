@@ -1,1 +1,4 @@
-"""What a CF header means. It sees only the abstract Dataset, whatever holds the bytes."""
+"""Interprets CF metadata: which variable is which quantity, and on which grid, levels and times.
+
+It works on an abstract Dataset, so NetCDF, Zarr and xarray input are all read alike.
+"""

@@ -1,4 +1,4 @@
-"""Whether a variable's other attributes bear out its name. No one of them outvotes the rest."""
+"""Tests whether a variable's attributes agree with what its name suggests. No single attribute decides."""
 
 import re
 from dataclasses import dataclass
@@ -46,12 +46,14 @@ _LONGEST_ABBREVIATION = 3  # letters; longer names mean one thing
 
 @dataclass(frozen=True)
 class Votes:
+    """How many of a variable's attributes support a reading of it, and which ones contradict it."""
+
     agree: int  # the name is one of them
     against: tuple[str, ...]  # as a message quotes them
 
 
 def votes_on(array: Array, key: str) -> Votes:
-    """On a variable whose name says that it is the quantity `key`. Units are weighed when it is converted."""
+    """Count the attributes for and against a variable being the quantity `key`, as its name suggests."""
     agree, against = 1, []
     for attribute in ("standard_name", "long_name"):
         text = _plain(array.text(attribute))
@@ -76,12 +78,13 @@ def votes_on(array: Array, key: str) -> Votes:
 
 
 def describes_another(text: str, key: str) -> bool:
+    """Return whether a description has words that rule out the quantity `key`."""
     _, others = _WORDS.get(key, ("", ""))
     return bool(others and re.search(others, _plain(text)))
 
 
 def is_a_statistic(array: Array) -> bool:
-    """An anomaly or an error keeps the name and the units of what it belongs to."""
+    """Return whether a variable is an anomaly, a tendency or an error. Those keep the field's name and units."""
     return bool(_NO_STATE.search(_plain(f"{array.text('standard_name')} {array.text('long_name')}")))
 
 

@@ -1,4 +1,4 @@
-"""What a candidate's numbers mean: their units, and what must be done to make them the quantity."""
+"""Works out how to turn a file's variable into a quantity: its units, its fill values, and any parts to be combined."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -9,6 +9,7 @@ from wrfbc.core.constants import GRAVITY, WATER_DENSITY
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.grid import AnyGrid, Grid, Mesh, Window
 from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.remedies import Fix, Remedy
 from wrfbc.core.units import conversion
 from wrfbc.sources.readers.cf import samples
 from wrfbc.sources.readers.cf.dataset import Array, Dataset, Packing
@@ -19,15 +20,18 @@ from wrfbc.sources.readers.cf.reanalyses import SKIN_AND_SST
 from wrfbc.sources.readers.variable import RhPhase
 
 _WINDS = ("ua", "va", "uas", "vas")
-_OTHER_SOIL = "Add ERA5-Land's swvl1-4 and stl1-4 for the period to the input, or go on without (--allow-missing)."
-_LOOK_ALIKES = {
+_OTHER_SOIL = (
+    "Add ERA5-Land's swvl1-4 and stl1-4 for the period to the input.",
+    Remedy("Or go on without soil, with {}.", allow_missing=True),
+)
+_LOOK_ALIKES: dict[str, tuple[str, Fix]] = {
     "mrso": ("it is the water of the whole soil column, not of layers.", "Use mrsol, mrlsl or mrsos."),
     "liqvsm": ("it is only the liquid part of the soil's water, as a share of pores of unknown size.", _OTHER_SOIL),
     "SoilW": ("it is a share of the soil's pores, whose size and depth the file does not give.", _OTHER_SOIL),
     "SoilT": ("it is one temperature for the whole soil column, not those of layers.", _OTHER_SOIL),
     "siconca": (
         "it is ice as a share of the whole cell, land included, not of the sea.",
-        "Use siconc, or accept too little ice along coasts with --variable siconc=siconca.",
+        ["Use siconc.", Remedy("Or accept too little ice along coasts, with {}.", variable="siconc=siconca")],
     ),
 }
 
@@ -43,6 +47,7 @@ class Conversion:
 
 
 def conversion_for(dataset: Dataset, candidate: Candidate) -> Conversion:
+    """Return the conversion for a candidate variable, or raise an error that says why it cannot be used."""
     _refuse_look_alike(dataset, candidate)
     found = _from_parts(dataset, candidate)
     parts: list[tuple[Array, Packing]] = []
@@ -56,6 +61,7 @@ def conversion_for(dataset: Dataset, candidate: Candidate) -> Conversion:
 
 
 def _refuse_look_alike(dataset: Dataset, candidate: Candidate) -> None:
+    """Raise an error for a variable that resembles a quantity but is not it, such as potential temperature."""
     array, key = candidate.array, candidate.quantity
     is_potential = (
         "potential temp" in array.text("long_name").lower() and key == "ta" and has_air_levels(dataset, array)
@@ -67,12 +73,12 @@ def _refuse_look_alike(dataset: Dataset, candidate: Candidate) -> None:
     if candidate.objection:
         raise WrfbcError(
             f"its name is that of {QUANTITIES[key].description}, but not its {candidate.objection}.",
-            f"If the name is right, say so: --variable {key}={array.name}.",
+            Remedy("If the name is right, say so: {}.", variable=f"{key}={array.name}"),
         )
 
 
 def _valid_range(array: Array, packing: Packing) -> tuple[float, float]:
-    """CF's valid_range, valid_min and valid_max, in the units that `packing` leads to."""
+    """Return CF's valid_range, or valid_min and valid_max, in the units that `packing` converts to."""
     stated = [name for name in ("valid_range", "valid_min", "valid_max") if name in array.attributes]
     kinds = {np.asarray(array.attributes[name]).dtype.kind for name in stated}
     if not stated or not kinds <= set("fiu") or not array.packing.scale:
@@ -95,10 +101,12 @@ def _valid_range(array: Array, packing: Packing) -> tuple[float, float]:
 
 
 def _from_parts(dataset: Dataset, candidate: Candidate) -> Conversion:
+    """Return the conversion, with the other variables that some models' quantities need, such as SOILLIQ + SOILICE."""
     array, spelling = candidate.array, candidate.spelling
     packing, per_area = _in_units(candidate, array)
 
     def partner(name: str) -> Array | None:
+        """Return the file's variable of this name, if its dimensions allow combining it with the candidate."""
         other = dataset.arrays.get(name)
         spans = other and set(array.dims) - {"time"} <= set(other.dims) <= set(array.dims)
         return other if spans else None
@@ -131,7 +139,10 @@ def _from_parts(dataset: Dataset, candidate: Candidate) -> Conversion:
         if candidate.rank != CHOSEN:
             raise WrfbcError(
                 "it is ice as a share of the whole cell, and this file has no LANDFRAC to give its share of the sea.",
-                "Use CICE's aice, or accept too little ice along coasts with --variable siconc=ICEFRAC.",
+                [
+                    "Use CICE's aice.",
+                    Remedy("Or accept too little ice along coasts, with {}.", variable="siconc=ICEFRAC"),
+                ],
             )
     if spelling == "ice":  # OISST leaves open water missing
         sst = partner("sst")
@@ -144,6 +155,7 @@ def _from_parts(dataset: Dataset, candidate: Candidate) -> Conversion:
 
 
 def _in_units(candidate: Candidate, array: Array) -> tuple[Packing, bool]:
+    """Return the packing that gives a variable in its quantity's units, and whether it is soil water per area."""
     key, units = candidate.quantity, array.text("units")
     if not units and key not in ("sftlf", "siconc"):
         raise WrfbcError("it has no units.", f"Add them: ncatted -a units,{array.name},o,c,UNITS.")
@@ -170,15 +182,18 @@ def _in_units(candidate: Candidate, array: Array) -> tuple[Packing, bool]:
 
 
 def _converted(packing: Packing, scale: float, offset: float) -> Packing:
+    """Return a packing followed by the conversion value * scale + offset."""
     return replace(packing, scale=packing.scale * scale, offset=packing.offset * scale + offset)
 
 
 def _valid_max(array: Array) -> float:
+    """Return the stated valid maximum of an unpacked float variable; infinity if there is none."""
     stated = array.numbers("valid_max") or array.numbers("valid_range")
     return stated[-1] if stated and array.dtype.kind == "f" and array.packing.scale == 1 else np.inf
 
 
 def _is_water_equivalent(candidate: Candidate) -> bool:
+    """Return whether snow in metres is water equivalent, and not depth."""
     array = candidate.array
     words = f"{array.text('standard_name')} {array.text('long_name')}".lower()
     by_name = candidate.spelling in ("snw", "H2OSNO") or array.text("GRIB_paramId") == "141"
@@ -186,13 +201,14 @@ def _is_water_equivalent(candidate: Candidate) -> bool:
 
 
 def rh_phase_of(candidate: Candidate, model: Model) -> RhPhase:
+    """Return what a variable's RH is relative to, as far as its name and its model tell."""
     if candidate.spelling in ("RELHUM", "RHREFHT"):
         return "mixed"
     return model.rh_phase if candidate.quantity == "hur" else "unknown"
 
 
 def refuse_grid_relative_wind(candidate: Candidate, grid: AnyGrid) -> None:
-    """On a curvilinear grid, only a wind that says so points east or north."""
+    """Raise an error for a wind on a curvilinear grid, unless it says that it points east or north."""
     if candidate.quantity not in _WINDS or not isinstance(grid, Mesh):
         return
     standard_name = candidate.array.text("standard_name")
@@ -205,7 +221,10 @@ def refuse_grid_relative_wind(candidate: Candidate, grid: AnyGrid) -> None:
 
 
 def refuse_level_as_terrain(dataset: Dataset, variable: samples.CfVariable, steps: int) -> None:
-    """ECMWF's converter drops the level of a single pressure level, so its z looks like the surface's."""
+    """Raise an error if a geopotential that looks like terrain is really on a pressure level.
+
+    ECMWF's converter drops the level coordinate when a file has only one level.
+    """
     array = dataset.arrays[variable.name]
     level_type = array.text("GRIB_typeOfLevel")
     if level_type in ("surface", "hybrid"):

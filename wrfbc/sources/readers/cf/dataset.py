@@ -1,4 +1,4 @@
-"""An open store: its CF header, and blocks of its stored values."""
+"""The interface to an open store: its CF header, and blocks of its stored values."""
 
 import math
 import threading
@@ -24,16 +24,17 @@ Runs = Sequence[tuple[slice, slice]]  # columns of a result, and those of a bloc
 
 
 class DamagedFile(WrfbcError):
-    """The file itself is bad, not just one of its variables."""
+    """An error in a whole file, as against one variable that cannot be used."""
 
     @classmethod
     def at(cls, name: object, cause: str) -> "DamagedFile":
+        """Return the error for a file, with the usual advice. `cause` follows the file's name."""
         return cls(f"{name} {cause}.", "Download or copy it again.")
 
 
 @dataclass(frozen=True)
 class Packing:
-    """How stored numbers become values."""
+    """How stored numbers become values: their fill values, scale_factor and add_offset."""
 
     fills: tuple[float, ...] = ()
     scale: float = 1.0
@@ -41,6 +42,7 @@ class Packing:
     unsigned: bool = False
 
     def unpack(self, stored: np.ndarray, out: np.ndarray) -> None:
+        """Convert stored numbers to values in `out`, with NaN for fill values."""
         numbers = stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
         with np.errstate(over="ignore", invalid="ignore"):
             np.copyto(out, numbers, casting="unsafe")
@@ -49,7 +51,7 @@ class Packing:
         self.finish(stored, out)
 
     def finish(self, stored: np.ndarray, out: np.ndarray) -> None:
-        """`out` holds the stored numbers, with NaN for huge ones. It may be `stored` itself."""
+        """Mask the declared fill values and apply the scale and offset, to numbers that are in `out` already."""
         for fill in self.fills:
             np.copyto(out, np.nan, where=stored == stored.dtype.type(fill))
         if self.scale != 1:
@@ -60,7 +62,7 @@ class Packing:
 
 @dataclass(eq=False)
 class Array:
-    """One variable of the header."""
+    """The header of one variable: its dimensions, type and attributes."""
 
     name: str
     dims: tuple[str, ...]
@@ -70,10 +72,12 @@ class Array:
     read_as: str = ""  # its name in the quantity table, where a fix has given it one
 
     def text(self, attribute: str) -> str:
+        """Return an attribute as text; empty if it is absent."""
         value = self.attributes.get(attribute)
         return "" if value is None else _as_text(value)
 
     def numbers(self, attribute: str) -> list[float]:
+        """Return an attribute as a list of numbers; empty if it is absent."""
         if attribute not in self.attributes:
             return []
         try:
@@ -87,6 +91,7 @@ class Array:
 
     @cached_property
     def packing(self) -> Packing:
+        """How its stored numbers become values, by its attributes."""
         fills = self.numbers("_FillValue") or [_DEFAULT_FILLS.get(self.dtype.str[1:], math.nan)]
         fills = [fill for fill in fills + self.numbers("missing_value") if abs(fill) < HUGE]
         if self.dtype.kind != "f":
@@ -97,6 +102,8 @@ class Array:
 
 
 class Dataset(ABC):
+    """An open store. A subclass provides `attributes`, `arrays`, `block` and `close`."""
+
     attributes: Mapping[str, Any]
     arrays: dict[str, Array]
     cached_bytes = 0  # of inflated chunks that it may hold
@@ -104,24 +111,32 @@ class Dataset(ABC):
 
     @abstractmethod
     def block(self, name: str, part: Sequence[slice]) -> np.ndarray:
-        """Stored values, valid until the next call. Each slice has a start and a stop, and no step."""
+        """Return a block of a variable's stored numbers. It is valid until the next call. The slices have no step."""
 
     @abstractmethod
     def close(self) -> None: ...
 
     def copy_floats(self, name: str, part: Sequence[slice], out: np.ndarray, rows: np.ndarray, runs: Runs) -> bool:
-        """A short cut, if a store has one: `runs` of each row to row `rows` of `out`, with NaN for huge numbers."""
+        """Read a block of floats straight into `out`, if the store has such a fast path. Returns whether it did.
+
+        `rows` gives the row of `out` for each row of the block, and `runs` the columns to copy. Huge numbers become
+        NaN.
+        """
         return False
 
     def expect_steps(self, name: str, part: Sequence[slice]) -> None:  # noqa: B027
-        """Prepare for blocks like `part` at one time after another."""
+        """Prepare for reading blocks like `part` at one time after another."""
 
     def text(self, attribute: str) -> str:
+        """Return a global attribute as text; empty if it is absent."""
         value = self.attributes.get(attribute)
         return "" if value is None else _as_text(value)
 
     def values(self, array: Array, **part: slice) -> np.ndarray:
-        """A coordinate, or its `part` by dimension, as float64 with NaN where it is missing."""
+        """Read a small variable such as a coordinate, as float64 with NaN where missing.
+
+        `part` slices it by dimension.
+        """
         if not array.is_numeric:
             raise WrfbcError(f"{array.name} does not hold numbers.")
         if array.name in self._replaced:
@@ -132,7 +147,7 @@ class Dataset(ABC):
         return values
 
     def labels(self, array: Array) -> list[str]:
-        """A coordinate of names or numbers, as text."""
+        """Read a coordinate of names or numbers as a list of texts."""
         if array.is_numeric:
             return [f"{value:.12g}" for value in self.values(array).ravel()]
         stored = self._stored(array, {})
@@ -141,18 +156,21 @@ class Dataset(ABC):
         return [str(value) for value in stored.ravel()]
 
     def coordinates(self, array: Array) -> list[Array]:
-        """Those that `array` names in its attribute, then those of its dimensions."""
+        """Return a variable's coordinates: first those in its `coordinates` attribute, then those of its dimensions."""
         names = dict.fromkeys([*array.text("coordinates").split(), *array.dims])
         return [self.arrays[name] for name in names if name in self.arrays]
 
     def amend(self, name: str, read_as: str = "", **attributes: Any) -> None:
-        """For a model's fixes: change what the header says of a variable, while this Dataset is open."""
+        """Override a variable's attributes, or the name it is read as, while this Dataset is open.
+
+        The file is not changed.
+        """
         array = self.arrays[name]
         amended = replace(array, attributes={**array.attributes, **attributes}, read_as=read_as or array.read_as)
         self.arrays = {**self.arrays, name: amended}  # files with the same header share the original
 
     def replace_values(self, name: str, values: np.ndarray) -> None:
-        """The same, for the values of a coordinate or a coefficient."""
+        """Override the values of a coordinate or a coefficient in the same way."""
         self._replaced = {**self._replaced, name: values}
 
     def _stored(self, array: Array, part: Mapping[str, slice]) -> np.ndarray:
@@ -167,7 +185,10 @@ def _as_text(value: Any) -> str:
 
 
 def scratch(size: int) -> memoryview:
-    """Reused, because fresh memory costs more than the read that fills it."""
+    """Return this thread's reusable buffer of `size` bytes.
+
+    Fresh memory would cost more than the read that fills it.
+    """
     if len(getattr(_scratch, "bytes", b"")) < size:
         _scratch.bytes = memoryview(np.empty(size, np.uint8).data)
     return _scratch.bytes[:size]

@@ -1,4 +1,4 @@
-"""A variable's layers in the soil, and the ocean's top level."""
+"""Finds the depths of a variable's soil layers, and the top level of an ocean variable."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _MERRA_EDGES = np.cumsum([0, 0.0988, 0.1952, 0.3859, 0.7626, 1.5071, 10])  # m: 
 
 @dataclass(frozen=True)
 class NamedLayer:
-    """A variable that holds one soil layer, and whose name alone tells which."""
+    """A variable that holds one soil layer, whose depths are known only from its name."""
 
     name: str
     quantity: str
@@ -45,12 +45,13 @@ NAMED_LAYERS = (
 
 
 def named_layer(number: int) -> tuple[SoilLayers, Axis]:
+    """Return the depths of an entry of NAMED_LAYERS, counted from 1."""
     layer = NAMED_LAYERS[number - 1]
     return _layers(None, np.array([layer.top, layer.bottom], float).tobytes())
 
 
 def notice_top_soil(dataset: Dataset) -> str | None:
-    """A fix that `soil_layers` carries out, since other variables may share the coordinate."""
+    """Return a notice if the bounds of mrsos are not the 0.1 m that defines it. `soil_layers` ignores them."""
     array = dataset.arrays.get("mrsos")
     depth = _depth(dataset, array, {dim: 1 for dim in array.dims}) if array else None
     bounds = _bounds(dataset, depth) if depth and math.prod(depth.shape) == 1 else None
@@ -60,6 +61,10 @@ def notice_top_soil(dataset: Dataset) -> str | None:
 
 
 def soil_layers(dataset: Dataset, array: Array, free: dict[str, int]) -> tuple[SoilLayers, Axis]:
+    """Return a variable's soil layers, and the axis that orders them from the top down.
+
+    `free` holds the sizes of its dimensions other than time, row and column.
+    """
     depth = _depth(dataset, array, free)
     dim = depth.dims[0] if depth and depth.dims else None
     # CLM's levsoi is the upper part of levgrnd, and may have no coordinate.
@@ -93,7 +98,7 @@ def soil_layers(dataset: Dataset, array: Array, free: dict[str, int]) -> tuple[S
 
 
 def _bounds(dataset: Dataset, depth: Array) -> np.ndarray | None:
-    """Top and bottom of each layer, in m."""
+    """Return the top and bottom of each layer in m, if the file gives them."""
     bounds = dataset.arrays.get(depth.text("bounds") or f"{depth.name}_bnds")
     if bounds and bounds.shape == (*depth.shape, 2):
         return np.sort(np.abs(values_in(dataset, bounds, "m", depth.text("units"))).reshape(-1, 2))
@@ -106,6 +111,7 @@ def _bounds(dataset: Dataset, depth: Array) -> np.ndarray | None:
 
 
 def _require_possible(depth: Array, nodes: np.ndarray, pairs: np.ndarray) -> None:
+    """Raise an error if the layers' depths are implausible, or do not contain their nodes."""
     top, bottom = pairs.T
     too_deep = bottom.max() > _DEEPEST_SOIL or (top.min() == 0 and bottom.min() > _THICKEST_TOP)
     if too_deep or (len(pairs) > 2 and bottom.max() < _THINNEST_COLUMN):
@@ -120,7 +126,7 @@ def _require_possible(depth: Array, nodes: np.ndarray, pairs: np.ndarray) -> Non
 
 
 def sea_surface(dataset: Dataset, array: Array, free: dict[str, int]) -> dict[str, int]:
-    """The index of the top level, if it has levels."""
+    """Return the index of an ocean variable's top level, by dimension; empty if it has no levels."""
     depth = _depth(dataset, array, free)
     if not depth:
         return {}
@@ -131,11 +137,13 @@ def sea_surface(dataset: Dataset, array: Array, free: dict[str, int]) -> dict[st
 
 
 def _depth(dataset: Dataset, array: Array, free: dict[str, int]) -> Array | None:
+    """Return a variable's depth coordinate, if it has one."""
     found = [other for other in dataset.coordinates(array) if len(other.dims) <= 1 and set(other.dims) <= set(free)]
     return max(filter(is_length, found), key=lambda other: math.prod(other.shape), default=None)
 
 
 def _edges(dataset: Dataset, depth: Array, nodes: np.ndarray) -> np.ndarray:
+    """Return the depths of the edges between soil layers (m), for a file that gives only their nodes."""
     if not (np.diff(nodes, prepend=-1) > 0).all():
         raise WrfbcError(f"its soil depths ({depth.name}) are missing or repeated.")
     edges = np.r_[0, layer_edges(nodes)[1]]
@@ -154,6 +162,10 @@ def _edges(dataset: Dataset, depth: Array, nodes: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _layers(dim: str | None, pairs: bytes) -> tuple[SoilLayers, Axis]:
+    """Build sorted SoilLayers from the bytes of (top, bottom) pairs.
+
+    It is cached, so that equal files share one object.
+    """
     top, bottom = np.frombuffer(pairs).reshape(-1, 2).T
     order = np.argsort(top)
     top, bottom = top[order], bottom[order]

@@ -1,4 +1,7 @@
-"""ECMWF's model levels, as its converters leave them: numbered, with no coefficients, and the surface on level 1."""
+"""Reads ECMWF's model levels from NetCDF files.
+
+Its converters leave only level numbers, without coefficients, and put the surface fields on level 1.
+"""
 
 import re
 from dataclasses import dataclass
@@ -22,6 +25,8 @@ _SAY_WHICH = (
 
 @dataclass(eq=False, kw_only=True)
 class LogPressure(CfVariable):
+    """Surface pressure that is stored as its logarithm, lnsp."""
+
     def read_from(
         self, dataset: Dataset, index: int, window: Window | None, out: np.ndarray, rows: range | None = None
     ) -> None:
@@ -36,7 +41,7 @@ def is_log_pressure(array: Array) -> bool:
 
 
 def first_level(dataset: Dataset, array: Array) -> dict[str, int]:
-    """Where model level 1 lies in `array`, if it has a dimension of model levels."""
+    """Return the index of model level 1 in a variable, by dimension; empty if it has no model levels."""
     coordinate = _level_numbers(dataset, array)
     if not coordinate or not coordinate.dims:
         return {}
@@ -44,7 +49,7 @@ def first_level(dataset: Dataset, array: Array) -> dict[str, int]:
 
 
 def is_surface_geopotential(dataset: Dataset, array: Array) -> bool:
-    """Whether a geopotential has values on model level 1 and on no other."""
+    """Return whether a geopotential has values only on model level 1, and so is the terrain."""
     coordinate = _level_numbers(dataset, array)
     if not coordinate or 0 in array.shape:
         return False
@@ -59,7 +64,7 @@ def is_surface_geopotential(dataset: Dataset, array: Array) -> bool:
 def built_in_coefficients(
     dataset: Dataset, array: Array, dim: str, notices: list[str]
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """ap and b for each of the file's levels, if they are ECMWF's."""
+    """Return the hybrid coefficients ap (Pa) and b of the file's levels, if they are ECMWF's; else None."""
     coordinate = _level_numbers(dataset, array)
     if not coordinate or coordinate.dims != (dim,) or not _is_from_ecmwf(dataset, array):
         return None
@@ -75,7 +80,7 @@ def built_in_coefficients(
 
 
 def _count_of_levels(dataset: Dataset, array: Array, dim: str, numbers: np.ndarray, notices: list[str]) -> int:
-    """How many levels the model had. The file may hold only some."""
+    """Work out how many levels the model had (60, 91 or 137). The file may hold only some of them."""
     for holder in (array, *dataset.arrays.values()):
         stated = holder.numbers("GRIB_NV")  # how many coefficients the GRIB message had: two for each interface
         if stated and stated[0] and dim in holder.dims:
@@ -93,7 +98,10 @@ def _count_of_levels(dataset: Dataset, array: Array, dim: str, numbers: np.ndarr
 
 
 def _ends_aloft(dataset: Dataset, dim: str, numbers: np.ndarray) -> bool:
-    """Level 60 of L137 is at the cold tropopause. That of L91 is 2 km under level 55, and that of L60 only 0.2 km."""
+    """Return whether levels 1 to 60 are only the upper part of a larger set, judging by their temperatures.
+
+    Level 60 of L137 is at the cold tropopause. That of L91 is 2 km under level 55, and that of L60 only 0.2 km.
+    """
     temperature = dataset.arrays.get("t")
     if not temperature or dim not in temperature.dims:
         return False
@@ -102,7 +110,7 @@ def _ends_aloft(dataset: Dataset, dim: str, numbers: np.ndarray) -> bool:
 
 
 def _level(dataset: Dataset, array: Array, dim: str, position: int) -> np.ndarray:
-    """One level at the first time, with ERA5's final and preliminary versions merged."""
+    """Read one level at the first time, with ERA5's final and preliminary versions merged."""
     part = {other: slice(0, 1) for other in array.dims[:-2] if other != "expver"}
     values = dataset.values(array, **part | {dim: slice(position, position + 1)})
     if "expver" in array.dims:
@@ -111,6 +119,7 @@ def _level(dataset: Dataset, array: Array, dim: str, position: int) -> np.ndarra
 
 
 def _level_numbers(dataset: Dataset, array: Array) -> Array | None:
+    """Return a variable's coordinate of model level numbers, if it has one."""
     for other in dataset.coordinates(array):
         described = other.text("long_name") in ("model_level_number", "hybrid level")
         if other.is_numeric and len(other.dims) <= 1 and (described or other.name in _NUMBERED):
@@ -119,7 +128,7 @@ def _level_numbers(dataset: Dataset, array: Array) -> Array | None:
 
 
 def _is_from_ecmwf(dataset: Dataset, array: Array) -> bool:
-    """Other centres number their levels too, and some have 60."""
+    """Return whether the file comes from ECMWF. Other centres number their levels too, and some have 60."""
     centre = dataset.text("GRIB_centre")
     if centre:
         return centre == "ecmf"

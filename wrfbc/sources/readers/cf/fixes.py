@@ -1,4 +1,7 @@
-"""Fixes to a header. Each takes the open Dataset, and returns a notice if it changed anything."""
+"""Fixes for known faults in models' headers.
+
+Each takes the open Dataset, and returns a notice if it changed anything.
+"""
 
 import re
 from collections.abc import Callable
@@ -15,6 +18,8 @@ Fix = Callable[[Dataset], str | None]
 
 @dataclass(frozen=True)
 class SetAttribute:
+    """A fix that overrides one attribute of a variable."""
+
     variable: str
     attribute: str
     value: str
@@ -32,7 +37,7 @@ class SetAttribute:
 
 @dataclass(frozen=True)
 class SetUnits:
-    """For a fault that only some of a model's files have: their first values tell."""
+    """A fix for wrong units that only some of a model's files have. The size of the first values shows which."""
 
     variable: str
     stated: str
@@ -51,7 +56,7 @@ class SetUnits:
 
 @dataclass(frozen=True)
 class Caution:
-    """For a reported fault that no file has been seen to confirm."""
+    """A notice about a reported fault that no file has confirmed. It changes nothing."""
 
     variable: str
     notice: str
@@ -62,7 +67,10 @@ class Caution:
 
 @dataclass(frozen=True)
 class RebuildHeightCoefficient:
-    """In the Unified Model z = a + b orog, with b = (1 - a / flat)^2 up to the first flat level."""
+    """A fix for a wrong coefficient b of hybrid height levels.
+
+    In the Unified Model z = a + b orog, with b = (1 - a / flat)^2 up to the first flat level.
+    """
 
     flat: float  # m
 
@@ -83,7 +91,7 @@ class RebuildHeightCoefficient:
 
 
 def flip_reversed_bounds(dataset: Dataset) -> str | None:
-    """CESM2's CMIP6 files, and those of its relatives, store the bounds upside down. The data follow the levels."""
+    """Reverse hybrid coefficients that are stored upside down, as in CESM2's CMIP6 files."""
     flipped = []
     for name, coordinate in dataset.arrays.items():
         if coordinate.dims != (name,) or not coordinate.text("bounds"):

@@ -1,9 +1,10 @@
-"""A variable's horizontal grid. Files on the same grid share one object."""
+"""Finds a variable's horizontal grid. Files on the same grid share one object."""
 
 import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -26,12 +27,15 @@ _meshes: dict[tuple, Mesh] = {}
 
 @dataclass(frozen=True)
 class Horizontal:
+    """A variable's grid, and the order in which to read its rows and columns."""
+
     grid: AnyGrid
     rows: Axis
     columns: Axis
 
 
 def horizontal_of(dataset: Dataset, array: Array, time_dim: str | None, origin: Origin) -> Horizontal:
+    """Find a variable's grid: rectilinear, curvilinear or unstructured."""
     lat, lon = (_coordinate(dataset, array, which) for which in COORDINATES)
     if len(lat.dims) == len(lon.dims) == 1 and lat.dims != lon.dims:
         lat, lon = _true_coordinates(dataset, array, lat, lon)
@@ -56,10 +60,12 @@ def horizontal_of(dataset: Dataset, array: Array, time_dim: str | None, origin: 
 
 
 def is_coordinate(array: Array) -> bool:
-    return any(_is(array, which) for which in COORDINATES)
+    """Return whether a variable is a latitude or a longitude."""
+    return any(_is_coordinate(array, which) for which in COORDINATES)
 
 
-def _is(array: Array, which: Coordinate) -> bool:
+def _is_coordinate(array: Array, which: Coordinate) -> bool:
+    """Return whether a variable is the coordinate `which`, by its standard name, its units or its name."""
     stated = array.text("standard_name")
     if stated.startswith(("grid_", "projection_")):
         return False
@@ -76,8 +82,10 @@ def _is_rotated(dataset: Dataset, array: Array) -> bool:
 
 
 def _coordinate(dataset: Dataset, array: Array, which: Coordinate) -> Array:
+    """Find a variable's latitude or longitude, or raise an error."""
+
     def fits(other: Array) -> bool:
-        return bool(other.dims) and set(other.dims) <= set(array.dims) and _is(other, which)
+        return bool(other.dims) and set(other.dims) <= set(array.dims) and _is_coordinate(other, which)
 
     centres = [dataset.arrays[name] for name in which.names if name in dataset.arrays]
     for other in dataset.coordinates(array) + centres:
@@ -94,11 +102,14 @@ def _coordinate(dataset: Dataset, array: Array, which: Coordinate) -> Array:
 
 
 def _true_coordinates(dataset: Dataset, array: Array, lat: Array, lon: Array) -> tuple[Array, Array]:
-    """Two axes in degrees may be only nominal: those of a tripolar ocean, a rotated pole or a cube's face."""
+    """Return the 2-D latitudes and longitudes if the two 1-D axes are only nominal; else those axes.
+
+    Nominal axes occur on tripolar ocean grids, rotated poles and cube faces.
+    """
     limits.require_within(lat.shape[0] * lon.shape[0], limits.GRID_POINTS, "points in its grid")
     dims, axis = {*lat.dims, *lon.dims}, dataset.values(lat)
     planes = [other for other in dataset.arrays.values() if len(other.dims) == 2 and set(other.dims) == dims]
-    if axis.size > 1 and all(any(_is(plane, which) for plane in planes) for which in COORDINATES):
+    if axis.size > 1 and all(any(_is_coordinate(plane, which) for plane in planes) for which in COORDINATES):
         true_lat, true_lon = (_centres(array, planes, which) for which in COORDINATES)
         values = np.moveaxis(dataset.values(true_lat), true_lat.dims.index(lat.dims[0]), -1)
         # Regridded files keep the old grid's coordinates, regridded too, and so within a cell of the new ones.
@@ -122,7 +133,8 @@ def _true_coordinates(dataset: Dataset, array: Array, lat: Array, lon: Array) ->
 
 
 def _centres(array: Array, planes: list[Array], which: Coordinate) -> Array:
-    found = [plane for plane in planes if _is(plane, which)]
+    """Choose, among 2-D coordinates, the one for the centres of the variable's cells."""
+    found = [plane for plane in planes if _is_coordinate(plane, which)]
     for name in (*array.text("coordinates").split(), *which.names):
         for plane in found:
             if plane.name == name:
@@ -132,24 +144,29 @@ def _centres(array: Array, planes: list[Array], which: Coordinate) -> Array:
 
 @lru_cache(maxsize=64)
 def _rectilinear(lat_dim: str, lon_dim: str, lat: bytes, lon: bytes) -> Horizontal:
+    """Build a rectilinear grid from the bytes of its axes. It is cached, so that equal files share one object."""
     grid, rows, columns = canonical_grid(np.frombuffer(lat), np.frombuffer(lon))
     return Horizontal(grid, Axis(lat_dim, rows), Axis(lon_dim, columns))
 
 
 @lru_cache(maxsize=64)
 def _whole(dim: str, size: int) -> Axis:
+    """Return an axis that is read whole, in the file's order."""
     return Axis(dim, np.arange(size))
 
 
 def _shared_mesh(
     dataset: Dataset, lat: Array, lon: Array, sizes: dict[str, int], first: dict[str, slice], origin: Origin
 ) -> Mesh:
-    """Within one run, a mesh is known by three samples. Otherwise it takes all of its centres."""
+    """Read a curvilinear or unstructured grid, or reuse an equal one that was read before.
+
+    Within one model run, three samples of the coordinates identify it. Otherwise all of them are compared.
+    """
     (dim, size), *rest = sizes.items()
     count = min(size, 1 if rest else _SAMPLED_POINTS)
     spans = [slice(at, at + count) for at in (0, (size - count) // 2, size - count)]
     parts = [{**first, dim: span} for span in spans] if origin != Origin() else [first]
-    samples = tuple(hash(dataset.values(found, **part).tobytes()) for found in (lat, lon) for part in parts)
+    samples = tuple(hash(dataset.values(found, **part).tobytes()) for found, part in product((lat, lon), parts))
     corners = [dataset.arrays.get(found.text("bounds")) for found in (lat, lon)]
     key = origin, tuple(sizes.values()), all(corners), samples
     if key not in _meshes:
@@ -166,6 +183,7 @@ def _shared_mesh(
 
 
 def _mesh(lat: np.ndarray, lon: np.ndarray) -> Mesh:
+    """Build a Mesh, with NaN at the points whose coordinates the file masks."""
     masked = ~((np.abs(lat) <= 90 + TOLERANCE) & (np.abs(lon) <= 720))
     # POP and NEMO write -1 or 0 in blocks that are all land. One such point may be real.
     for mark in (-1, 0):
@@ -179,7 +197,7 @@ def _mesh(lat: np.ndarray, lon: np.ndarray) -> Mesh:
 
 
 def _compact(corners: np.ndarray) -> np.ndarray:
-    """As float32 where that loses nothing, as is usual: every worker keeps them."""
+    """Return corners as float32 if that loses nothing, since every worker keeps a copy."""
     single = corners.astype(np.float32)
     return single if np.array_equal(single, corners, equal_nan=True) else corners
 

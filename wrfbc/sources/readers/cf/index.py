@@ -1,10 +1,11 @@
-"""From a file's header to its Variables."""
+"""Indexes a store with CF metadata: turns its header into a Variable for each quantity that it holds."""
 
 import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from types import MappingProxyType
 
 import numpy as np
@@ -13,6 +14,7 @@ from wrfbc.core import limits
 from wrfbc.core.constants import WATER_DENSITY
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.remedies import Remedy
 from wrfbc.sources.readers.cf import conversions, depths, ecmwf, levels, samples, times
 from wrfbc.sources.readers.cf.dataset import Array, DamagedFile, Dataset
 from wrfbc.sources.readers.cf.grids import Horizontal, horizontal_of, is_coordinate
@@ -29,7 +31,10 @@ _MOST_TERMS = 100
 
 
 def index_cf(store: Store, names: Mapping[str, str] = MappingProxyType({})) -> FileIndex:
-    """What a store holds. `names` maps quantities to unusual variable names. Only a bad file is an error."""
+    """Index a store. `names` maps quantities to unusual variable names.
+
+    A variable that cannot be used is listed with the reason. Only a damaged file is an error.
+    """
     close_stores()  # the netCDF library fails on a file with strings that is opened twice and closed once
     with closing(store.open()) as dataset:
         if "wrfbc_format_version" in dataset.attributes:
@@ -43,7 +48,7 @@ def index_cf(store: Store, names: Mapping[str, str] = MappingProxyType({})) -> F
 
 
 class _Indexer:
-    """Holds what the variables of one file share."""
+    """Indexes one file, and caches the grids, times and levels that its variables share."""
 
     def __init__(self, dataset: Dataset, store: Store, model: Model, names: Mapping[str, str]) -> None:
         self.dataset, self.store, self.model = dataset, store, model
@@ -55,11 +60,12 @@ class _Indexer:
         self._levels: dict[tuple, tuple[Vertical, Axis]] = {}
 
     def index(self) -> FileIndex:
+        """Use the best readable candidate for each quantity, and list the refused and unused variables."""
         index, accounted = FileIndex(notices=self._notices), set()
-        rivals: dict[tuple[str, int], list[Candidate]] = {}
+        by_quantity: dict[tuple[str, int], list[Candidate]] = {}
         for candidate in self.candidates:
-            rivals.setdefault((candidate.quantity, candidate.named_layer), []).append(candidate)
-        for (quantity, _), group in rivals.items():
+            by_quantity.setdefault((candidate.quantity, candidate.named_layer), []).append(candidate)
+        for (quantity, _), group in by_quantity.items():
             refusals = {}
             for candidate in group[:1] if group[0].rank == CHOSEN else group:
                 try:
@@ -83,14 +89,16 @@ class _Indexer:
         return index
 
     def _refuse_tie(self, candidate: Candidate, group: list[Candidate]) -> None:
+        """Raise an error if several variables match a quantity only by their standard name."""
         others = [other.array.name for other in group if other.rank == BY_STANDARD_NAME and other is not candidate]
         if candidate.rank == BY_STANDARD_NAME and others:
             raise WrfbcError(
                 f"{others[0]} could be the {QUANTITIES[candidate.quantity].description} too.",
-                f"Choose with --variable {candidate.quantity}=NAME.",
+                Remedy("Choose with {}.", variable=f"{candidate.quantity}=NAME"),
             )
 
     def _variables(self, candidate: Candidate) -> list[CfVariable]:
+        """Build the Variables for a candidate: one for each ensemble member and forecast time that it holds."""
         dataset, array, key = self.dataset, candidate.array, candidate.quantity
         if 0 in array.shape:
             raise WrfbcError("it holds no values.")
@@ -147,16 +155,14 @@ class _Indexer:
                 sst_over_water=conversion.sst_over_water,
                 terms=tuple(
                     Term(part.name, part.dims, fixed | member | forecast | layer, packing)
-                    for part, packing in conversion.parts
-                    for layer in layers
+                    for (part, packing), layer in product(conversion.parts, layers)
                 ),
                 combine=combine,
                 time=Axis(time_dim, when.records),
                 axes=(level_axis, horizontal.rows, horizontal.columns),
                 level_factors=level_factors,
             )
-            for origin, member in members
-            for lead, forecast in leads
+            for (origin, member), (lead, forecast) in product(members, leads)
         ]
         if key == "orog" and candidate.spelling in ("z", "Z") and candidate.rank != CHOSEN:
             conversions.refuse_level_as_terrain(dataset, variables[0], sizes[time_dim] if time_dim else 1)
@@ -169,6 +175,7 @@ class _Indexer:
         return self._grids[key]
 
     def _vertical(self, candidate: Candidate, free: dict[str, int]) -> tuple[Vertical, Axis]:
+        """Return a candidate's levels, and the axis that orders them from the top down."""
         array, kind = candidate.array, QUANTITIES[candidate.quantity].vertical
         if kind == "surface":
             return None, NO_AXIS
@@ -183,6 +190,7 @@ class _Indexer:
         return self._levels[key]
 
     def _when(self, candidate: Candidate, time: Array | None) -> times.Times:
+        """Return the times of a candidate's samples."""
         filled = self._filled if "time" in candidate.array.dims else None
         if candidate.quantity in ("orog", "sftlf"):
             return replace(times.INVARIANT, records=np.array([filled.start])) if filled else times.INVARIANT
@@ -204,7 +212,7 @@ class _Indexer:
         return times.filled_records(self.dataset)
 
     def _members(self, array: Array, free: dict[str, int]) -> list[tuple[Origin, dict[str, int]]]:
-        """Each member's origin and index. Takes their dimension out of `free`."""
+        """Return the origin and the index of each ensemble member. Removes their dimension from `free`."""
         named = [other for other in self.dataset.coordinates(array) if len(other.dims) <= 1 or not other.is_numeric]
         coordinate = next(
             (o for o in named if o.name in _MEMBER_DIMS or o.text("standard_name") == "realization"), None
@@ -223,7 +231,7 @@ class _Indexer:
 
 
 def _with_model_level_surface(dataset: Dataset, found: list[Candidate]) -> list[Candidate]:
-    """Add the surface pressure and terrain that come with model levels, and that only their place there tells."""
+    """Add the surface pressure and terrain that come with model levels under other names."""
     amended = []
     for candidate in found:
         if candidate.quantity == "zg" and ecmwf.is_surface_geopotential(dataset, candidate.array):
@@ -238,7 +246,10 @@ def _with_model_level_surface(dataset: Dataset, found: list[Candidate]) -> list[
 def _layers_to_merge(
     candidate: Candidate, free: dict[str, int], conversion: conversions.Conversion
 ) -> tuple[list[dict[str, int]], samples.Combine]:
-    """ERA5's final and preliminary versions, or CICE's thickness categories. Takes their dimension out of `free`."""
+    """Return the indices of a dimension whose entries must be merged, and the function that merges them.
+
+    Those are ERA5's final and preliminary versions, and CICE's thickness categories. Removes the dimension from `free`.
+    """
     ways: dict[str, samples.Combine] = {"expver": samples.fill_gaps}
     if candidate.quantity == "siconc":
         ways |= dict.fromkeys(("nc", "ncat", "iceband"), samples.add)
@@ -250,5 +261,6 @@ def _layers_to_merge(
 
 
 def _is_data(array: Array) -> bool:
+    """Return whether a variable holds a field, as against coordinates or bounds."""
     is_bounds = any(word in array.name for word in ("bnds", "bound", "vertices"))
     return array.is_numeric and len(array.dims) > 1 and not is_bounds and not is_coordinate(array)

@@ -1,4 +1,4 @@
-"""The intervals of means, from a file's stamps, its bounds if it has any, and what its header says."""
+"""Works out the interval that each time mean covers, from the time stamps, any bounds, and the header."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -21,6 +21,8 @@ _MONTHLY_AS_A_RULE = {field.quantity for field in FIELDS.values() if field.chang
 
 @dataclass(frozen=True)
 class Times:
+    """The sampling, start and end of each of a variable's samples."""
+
     sampling: Sampling
     calendar: Calendar | None
     start: np.ndarray
@@ -29,6 +31,7 @@ class Times:
     doubt: Doubt = ""
 
     def within(self, records: range) -> "Times":
+        """Keep only the samples in these records of the file."""
         kept = (self.records >= records.start) & (self.records < records.stop)
         return replace(self, start=self.start[kept], end=self.end[kept], records=self.records[kept])
 
@@ -38,24 +41,26 @@ INVARIANT = Times("invariant", None, np.zeros(1, np.int64), np.zeros(1, np.int64
 
 @dataclass(frozen=True)
 class Stamps:
+    """A file's time stamps, and the ways in which they can be read as instants or intervals."""
+
     calendar: Calendar
     seconds: np.ndarray
 
     @cached_property
     def step(self) -> int:
-        """The shortest; 0 if there is one time."""
+        """The shortest time between stamps; 0 if there is only one."""
         steps = np.diff(np.unique(self.seconds))
         return int(steps.min()) if steps.size else 0
 
     @cached_property
     def days(self) -> Edges:
-        """The day that holds each."""
+        """The start and end of the day that holds each stamp."""
         midnight = self.seconds // DAY * DAY
         return midnight, midnight + DAY
 
     @cached_property
     def months(self) -> Edges:
-        """The month that holds each."""
+        """The start and end of the month that holds each stamp."""
         first, last = (to_date(self.calendar, max(time, 0)).year for time in (self.seconds.min(), self.seconds.max()))
         edges = np.unique([_month_starts(self.calendar, year) for year in range(first, last + 1)])
         index = np.maximum(np.searchsorted(edges, self.seconds, side="right") - 1, 0)
@@ -63,7 +68,7 @@ class Stamps:
 
     @property
     def just_before(self) -> "Stamps":
-        """For stamps at the end of their day or month."""
+        """The stamps one second earlier, for means that are stamped at the end of their day or month."""
         return Stamps(self.calendar, self.seconds - 1)
 
     def periods(self, step: int) -> Edges:
@@ -85,19 +90,23 @@ def _month_starts(calendar: Calendar, year: int) -> list[int]:
 
 
 def from_bounds(stamps: Stamps, start: np.ndarray, end: np.ndarray, method: Method) -> Times:
+    """Return the intervals of means that have time bounds, with small faults in the bounds mended."""
     # CAM's first record is the initial state, with an interval of no length.
     records = np.flatnonzero(end > start)
     stamps = Stamps(stamps.calendar, stamps.seconds[records])
-    start, end = _filled_out(stamps.calendar, start[records], end[records])
-    first, last = _outvoted(stamps, start, end, method.step)
+    start, end = _rounded_out(stamps.calendar, start[records], end[records])
+    first, last = _mended_bounds(stamps, start, end, method.step)
     doubt: Doubt = ""
     if (first != start).any() or (last != end).any():
         doubt = "edge"
     return replace(stamps.as_means((first, last), doubt), records=records)
 
 
-def _filled_out(calendar: Calendar, start: np.ndarray, end: np.ndarray) -> Edges:
-    """Months and days that are a little short: a run's first begins late, and CDO's ends at its last sample."""
+def _rounded_out(calendar: Calendar, start: np.ndarray, end: np.ndarray) -> Edges:
+    """Round intervals that are a little short of a whole month or day up to it.
+
+    A run's first interval begins late, and CDO ends its bounds at the last sample.
+    """
     middles, length = Stamps(calendar, (start + end) // 2), end - start
     if length.max() > 25 * DAY:
         (first, last), slack = middles.months, DAY + 2 * HOUR
@@ -112,8 +121,8 @@ def _filled_out(calendar: Calendar, start: np.ndarray, end: np.ndarray) -> Edges
     return first, last
 
 
-def _outvoted(stamps: Stamps, start: np.ndarray, end: np.ndarray, stated: int) -> Edges:
-    """Whole months or days in place of the bounds, where the stated frequency and the stamps or bounds agree on them.
+def _mended_bounds(stamps: Stamps, start: np.ndarray, end: np.ndarray, stated: int) -> Edges:
+    """Replace faulty bounds by whole months or days, where the `stated` frequency and the stamps or bounds agree.
 
     KIOST-ESM's months run from the 2nd to the 2nd, and those of FGOALS-f3-L for 20 days around their stamps.
     """
@@ -144,7 +153,7 @@ def _outvoted(stamps: Stamps, start: np.ndarray, end: np.ndarray, stated: int) -
 
 
 def without_bounds(stamps: Stamps, method: Method, model: Model, held: set[str]) -> Times:
-    """`held` is all the quantities in the file."""
+    """Decide what the stamps of a file without time bounds mean. `held` is the set of quantities in the file."""
     if method.kind.startswith("month") or model.mars_streams:
         monthly = _stamped_on_the_1st(stamps, method)
         if monthly:
@@ -185,7 +194,7 @@ def without_bounds(stamps: Stamps, method: Method, model: Model, held: set[str])
 
 
 def _stamped_on_the_1st(stamps: Stamps, method: Method) -> Times | None:
-    """The monthly means of reanalyses: of whole days, or of the hour in the stamp."""
+    """Recognise a reanalysis's monthly means, of whole days or of one hour. None if they are not such."""
     first, _ = stamps.months
     is_monthly = method.kind.startswith("month") or first.min() < first.max()
     if not is_monthly or (stamps.seconds - first >= DAY).any():
@@ -197,7 +206,7 @@ def _stamped_on_the_1st(stamps: Stamps, method: Method) -> Times | None:
 
 
 def _may_be_a_month(lone: Stamps, method: Method, model: Model, held: set[str]) -> bool:
-    """Only the other files can tell whether it is."""
+    """Return whether a file's single time may stand for a monthly mean. The other files will decide."""
     stamp, (first, last) = lone.seconds[0], np.ravel(lone.months)
     if model.mars_streams:
         return method.kind == "mean" and bool(stamp == first)
@@ -206,7 +215,10 @@ def _may_be_a_month(lone: Stamps, method: Method, model: Model, held: set[str]) 
 
 
 def _whole_from_edges(stamps: Stamps, daily: bool) -> Edges | None:
-    """Means stamped at one end of their interval, where only one end makes months begin a year, or days a month."""
+    """Decide whether means are stamped at the start or the end of their day or month; None if unclear.
+
+    The reading is chosen in which the series begins with a January, or with the 1st of a month.
+    """
     seconds, (first, _) = stamps.seconds, stamps.months
     if not stamps.step or (seconds % DAY).any():
         return None
@@ -225,6 +237,7 @@ def _whole_from_edges(stamps: Stamps, daily: bool) -> Edges | None:
 
 
 def _months_meant(stamps: Stamps, method: Method) -> Edges:
+    """Return the month of each monthly mean. A stamp on the 1st that may mean either month is an error."""
     on_the_edge = stamps.seconds == stamps.months[0]
     if not on_the_edge.any() or method.stamped_at == "start":
         return stamps.months
@@ -236,6 +249,7 @@ def _months_meant(stamps: Stamps, method: Method) -> Edges:
 
 
 def _days_meant(stamps: Stamps, method: Method) -> Edges:
+    """Return the day of each daily mean. A stamp at midnight that may mean either day is an error."""
     if method.stamped_at == "end":
         return stamps.just_before.days
     if method.kind and method.stamped_at != "start" and (stamps.seconds % DAY == 0).any():
@@ -244,7 +258,7 @@ def _days_meant(stamps: Stamps, method: Method) -> Edges:
 
 
 def _hours_meant(stamps: Stamps, method: Method, step: int) -> Edges | None:
-    """Means over `step`, if that is less than a day and they then count from midnight."""
+    """Return the intervals of means over less than a day; None unless they then count from midnight."""
     before = {"middle": step // 2, "end": step}
     if step == method.step:  # ECMWF, which states no step, stamps only its longer means at their start
         before["start"] = 0

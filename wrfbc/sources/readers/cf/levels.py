@@ -1,4 +1,4 @@
-"""A variable's levels in the air: pressure, hybrid sigma-pressure or hybrid height."""
+"""Finds a variable's vertical levels in the atmosphere: pressure, hybrid sigma-pressure or hybrid height."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import Remedy
 from wrfbc.core.units import conversion
 from wrfbc.sources.readers.cf import ecmwf
 from wrfbc.sources.readers.cf.dataset import Array, Dataset
@@ -45,10 +46,12 @@ def is_length(coordinate: Array) -> bool:
 
 
 def values_in(dataset: Dataset, array: Array, units: str, stated: str = "") -> np.ndarray:
+    """Read a coordinate in `units`. `stated` stands in if it has no units attribute."""
     return dataset.values(array) * conversion(array.text("units") or stated, units)[0]
 
 
 def has_air_levels(dataset: Dataset, array: Array, least: int = 1) -> bool:
+    """Return whether a variable has at least `least` pressure levels or model levels."""
     if any(dim in _LEVEL_DIMS and size >= least for dim, size in zip(array.dims, array.shape, strict=True)):
         return True
     return any(
@@ -58,7 +61,7 @@ def has_air_levels(dataset: Dataset, array: Array, least: int = 1) -> bool:
 
 
 def height_of(dataset: Dataset, array: Array) -> float:
-    """Metres above ground, if it is at one stated height; else NaN."""
+    """Return a variable's height above the ground in m, if it has one stated height; else NaN."""
     for other in dataset.coordinates(array):
         if math.prod(other.shape) == 1 and is_length(other) and other.text("positive") != "down":
             return values_in(dataset, other, "m").item()
@@ -66,13 +69,16 @@ def height_of(dataset: Dataset, array: Array) -> float:
 
 
 def terrain_terms(dataset: Dataset) -> list[Array]:
-    """The variables that hybrid height coordinates name as their terrain."""
+    """Return the variables that hybrid height coordinates name as their terrain."""
     names = {_stated_terms(array).get("orog") for array in dataset.arrays.values()}
     return [array for name, array in dataset.arrays.items() if name in names]
 
 
 def air_levels(dataset: Dataset, array: Array, free: dict[str, int], notices: list[str]) -> tuple[AirLevels, Axis]:
-    """The levels along one of the `free` dimensions, or at a scalar pressure. What is assumed goes into `notices`."""
+    """Return a variable's levels, and the axis that orders them from the top down.
+
+    They lie along one of the `free` dimensions, or are a scalar pressure. Any assumption is added to `notices`.
+    """
     for dim in sorted(free, key=lambda dim: -free[dim]):
         levels = _levels_along(dataset, array, dim, notices)
         if levels:
@@ -86,23 +92,25 @@ def air_levels(dataset: Dataset, array: Array, free: dict[str, int], notices: li
         if not other.dims and is_pressure(other) and not _is_parametric(other) and not _is_nominal(dataset, other):
             return _pressure_levels(None, values_in(dataset, other, "Pa").tobytes())
     raise WrfbcError(
-        "it has no pressure or model levels.", f"If it is a surface field, name it: --variable QUANTITY={array.name}."
+        "it has no pressure or model levels.",
+        Remedy("If it is a surface field, name it: {}.", variable=f"QUANTITY={array.name}"),
     )
 
 
 def reversed_terms(dataset: Dataset, coordinate: Array) -> list[Array]:
-    """The hybrid coefficients, if they are given as bounds and run against their coordinate."""
+    """Return a coordinate's hybrid coefficients if they are given as bounds and are stored upside down."""
     (dim,), (size,) = coordinate.dims, coordinate.shape
     terms = _formula_terms(dataset, dim, size, coordinate)
     if size < 2 or _is_height(coordinate) or not terms or terms["b"].shape != (size, 2):
         return []
     nominal = dataset.values(coordinate)
-    if not _labels(nominal[::-1], *_coefficients(dataset, terms, dim, nominal)):
+    if not _is_label_of(nominal[::-1], *_coefficients(dataset, terms, dim, nominal)):
         return []
     return [terms[name] for name in ("a", "ap", "b") if name in terms]
 
 
 def _is_parametric(coordinate: Array) -> bool:
+    """Return whether a coordinate is one of model levels, whose pressure comes from a formula."""
     words = " ".join(map(coordinate.text, ("standard_name", "long_name", "units"))).lower()
     if "formula_terms" in coordinate.attributes or _stated_terms(coordinate):
         return True
@@ -110,12 +118,13 @@ def _is_parametric(coordinate: Array) -> bool:
 
 
 def _is_height(coordinate: Array) -> bool:
+    """Return whether a coordinate is hybrid height."""
     words = f"{coordinate.text('standard_name')} {coordinate.text('long_name')}".lower()
     return "orog" in _stated_terms(coordinate) or bool(re.search("hybrid.height", words))
 
 
 def _is_nominal(dataset: Dataset, coordinate: Array) -> bool:
-    """Whether pressures are only labels: those of model levels over ground at sea level, or the levels' numbers."""
+    """Return whether a coordinate's pressures are only labels for model levels, or are level numbers."""
     if re.search(r"\b(nominal|ref|reference|approx\w*)\b", coordinate.text("long_name").lower()):
         return True
     if math.prod(coordinate.shape) >= 10 and (np.abs(np.diff(dataset.values(coordinate))) == 1).all():
@@ -128,6 +137,7 @@ def _is_nominal(dataset: Dataset, coordinate: Array) -> bool:
 
 
 def _levels_along(dataset: Dataset, array: Array, dim: str, notices: list[str]) -> tuple[AirLevels, Axis] | None:
+    """Read the levels along one dimension; None if it is not a vertical one."""
     size = array.shape[array.dims.index(dim)]
     along = [other for other in dataset.coordinates(array) if other.dims == (dim,)]
     for other in along:
@@ -141,7 +151,7 @@ def _levels_along(dataset: Dataset, array: Array, dim: str, notices: list[str]) 
     if coordinate and not _is_parametric(coordinate):
         pressure = _in_pascals(dataset, coordinate, notices)
         # Interpolated files keep stale coefficients, which then do not fit.
-        if pressure is not None and not (terms and _labels(nominal, *_coefficients(dataset, terms, dim, nominal))):
+        if pressure is not None and not (terms and _is_label_of(nominal, *_coefficients(dataset, terms, dim, nominal))):
             return _without_truncated(dim, pressure, notices)
     if terms:
         ap, b = _coefficients(dataset, terms, dim, nominal)
@@ -150,7 +160,7 @@ def _levels_along(dataset: Dataset, array: Array, dim: str, notices: list[str]) 
                 f"its hybrid coefficients {terms['b'].name} are all zero.",
                 "Put in those of another file of this model (ncks -A).",
             )
-        if size > 1 and _labels(nominal[::-1], ap, b):
+        if size > 1 and _is_label_of(nominal[::-1], ap, b):
             raise WrfbcError(f"its levels {dim} and their coefficients {terms['b'].name} run in opposite directions.")
         return _without_lone_top(dim, ap, b, nominal)
 
@@ -169,17 +179,17 @@ def _levels_along(dataset: Dataset, array: Array, dim: str, notices: list[str]) 
 
 
 def _without_lone_top(dim: str, ap: np.ndarray, b: np.ndarray, nominal: np.ndarray) -> tuple[HybridLevels, Axis]:
-    """Hybrid levels, less ECMWF's level 1 where it lies far above the others."""
+    """Build hybrid levels, without ECMWF's level 1 if that lies far above the others."""
     levels, axis = _hybrid_levels(dim, ap.tobytes(), b.tobytes())
     numbers = nominal[axis.order]
-    are_numbers = numbers.size > 1 and not (numbers % 1).any() and not _labels(nominal, ap, b)
+    are_numbers = numbers.size > 1 and not (numbers % 1).any() and not _is_label_of(nominal, ap, b)
     if are_numbers and is_only_for_the_surface(numbers[0], numbers[1]):
         return levels.some(list(range(1, numbers.size))), Axis(dim, axis.order[1:])
     return levels, axis
 
 
 def _in_pascals(dataset: Dataset, coordinate: Array, notices: list[str]) -> np.ndarray | None:
-    """A coordinate's values, if they are true pressures."""
+    """Return a coordinate's values in Pa if they are true pressures; else None."""
     if is_pressure(coordinate):
         return None if _is_nominal(dataset, coordinate) else values_in(dataset, coordinate, "Pa")
     if not coordinate.is_numeric:
@@ -201,7 +211,7 @@ def _in_pascals(dataset: Dataset, coordinate: Array, notices: list[str]) -> np.n
 
 
 def _without_truncated(dim: str, pressure: np.ndarray, notices: list[str]) -> tuple[PressureLevels, Axis]:
-    """Levels that were stored as whole hPa become 0, or repeat, at the top. Which is which cannot be told."""
+    """Build pressure levels, without top ones that became 0 or equal by being stored as whole hPa."""
     values, counts = np.unique(pressure, return_counts=True)
     lost = values[((values == 0) | (counts > 1)) & (values < _THIN_AIR)]
     kept = np.flatnonzero(pressure > lost.max(initial=-np.inf))
@@ -213,6 +223,7 @@ def _without_truncated(dim: str, pressure: np.ndarray, notices: list[str]) -> tu
 
 
 def _height_levels(dataset: Dataset, coordinate: Array) -> tuple[HeightLevels, Axis]:
+    """Read the coefficients of hybrid height levels."""
     (dim,) = coordinate.dims
     stated = _stated_terms(coordinate)
     a = dataset.arrays.get(stated.get("a", coordinate.name))
@@ -227,15 +238,15 @@ def _height_levels(dataset: Dataset, coordinate: Array) -> tuple[HeightLevels, A
     return _ordered_heights(dim, metres.tobytes(), _at_mid_levels(dataset, b, dim, nominal).tobytes())
 
 
-def _labels(nominal: np.ndarray, ap: np.ndarray, b: np.ndarray) -> bool:
-    """Whether `nominal` is these levels' pressure over ground at sea level, in any unit and sign."""
+def _is_label_of(nominal: np.ndarray, ap: np.ndarray, b: np.ndarray) -> bool:
+    """Return whether `nominal` equals these hybrid levels' pressures for ground at sea level, in any unit and sign."""
     ratio = np.abs(nominal) / np.maximum(ap + b * _P0, 1e-9)
     # Most levels, not all: two of CESM2's are several percent off.
     return any(np.mean(np.abs(ratio / unit - 1) < 0.02) > 0.7 for unit in (1e-5, 1e-2, 1))
 
 
 def _stated_terms(coordinate: Array | None) -> dict[str, str]:
-    """The variable's name for each term. CNRM leaves out the attribute's last letter."""
+    """Parse a coordinate's formula_terms into a variable name for each term. CNRM spells it formula_term."""
     if not coordinate:
         return {}
     pairs = re.findall(r"(\w+)\s*:\s*([^\s,]+)", coordinate.text("formula_terms") or coordinate.text("formula_term"))
@@ -243,7 +254,11 @@ def _stated_terms(coordinate: Array | None) -> dict[str, str]:
 
 
 def _formula_terms(dataset: Dataset, dim: str, size: int, coordinate: Array | None) -> dict[str, Array]:
-    """`b`, with `a` or `ap` and perhaps `p0`; or `b` as sigma, perhaps with `ptop`. Mid-level terms come first."""
+    """Find the variables that hold the hybrid coefficients, by formula_terms or by their usual names.
+
+    The result has `b` with `a` or `ap`, and perhaps `p0`; or `sigma`, perhaps with `ptop`. It is empty if there are
+    none.
+    """
     bounds = dataset.arrays.get(coordinate.text("bounds")) if coordinate else None
     stated = [_stated_terms(coordinate), _stated_terms(bounds)]
     pairs = [(a, b) for a, b in _USUAL_TERMS if a in dataset.arrays and b in dataset.arrays]
@@ -264,6 +279,7 @@ def _formula_terms(dataset: Dataset, dim: str, size: int, coordinate: Array | No
 def _coefficients(
     dataset: Dataset, terms: dict[str, Array], dim: str, nominal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return ap (Pa) and b at the middle of each layer, so that p = ap + b ps."""
     b = _at_mid_levels(dataset, terms["b"], dim, nominal)
     if "sigma" in terms:
         top = 0.0
@@ -286,6 +302,7 @@ def _coefficients(
 
 
 def _at_mid_levels(dataset: Dataset, term: Array, dim: str, nominal: np.ndarray) -> np.ndarray:
+    """Read a coefficient at the middle of each layer, also if the file gives it on bounds or interfaces."""
     size = nominal.size
     # Joining files can give coefficients a time dimension.
     values = dataset.values(term, **{other: slice(0, 1) for other in term.dims if _is_extra(term, other, dim)})
@@ -303,7 +320,7 @@ def _at_mid_levels(dataset: Dataset, term: Array, dim: str, nominal: np.ndarray)
 
 
 def _is_extra(term: Array, other: str, dim: str) -> bool:
-    """Whether a dimension of a term is neither its levels nor its pair of bounds."""
+    """Return whether a dimension of a coefficient is neither its levels nor its pair of bounds."""
     if "time" in other.lower():
         return True
     is_pair = term.shape[term.dims.index(other)] == 2 and (other == term.dims[-1] or other.endswith(("nds", "nv")))
@@ -311,7 +328,7 @@ def _is_extra(term: Array, other: str, dim: str) -> bool:
 
 
 def _bounds(values: np.ndarray, levels_last: bool) -> np.ndarray:
-    """(levels, 2). CNRM stores them so but declares them the other way, so the reading in which layers touch wins."""
+    """Arrange bounds as (levels, 2), in the way that makes the layers touch. CNRM declares the wrong shape."""
     readings = [values.reshape(-1, 2), values.reshape(2, -1).T]
     if levels_last:
         readings.reverse()
@@ -323,6 +340,7 @@ def _bounds(values: np.ndarray, levels_last: bool) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _pressure_levels(dim: str | None, pascals: bytes) -> tuple[PressureLevels, Axis]:
+    """Check and sort pressure levels, given as bytes so that equal files share one cached result."""
     pressure = np.frombuffer(pascals)
     order = np.argsort(pressure)
     # Seven digits, so that 0.1 hPa in float32 is 10 Pa.
@@ -336,6 +354,7 @@ def _pressure_levels(dim: str | None, pascals: bytes) -> tuple[PressureLevels, A
 
 @lru_cache(maxsize=64)
 def _hybrid_levels(dim: str, ap_bytes: bytes, b_bytes: bytes) -> tuple[HybridLevels, Axis]:
+    """Check and sort hybrid sigma-pressure levels, given as bytes for the cache."""
     ap, b = np.frombuffer(ap_bytes), np.frombuffer(b_bytes)
     order = np.argsort(ap + b * _P0)
     ap, b = ap[order], b[order]
@@ -352,6 +371,7 @@ def _hybrid_levels(dim: str, ap_bytes: bytes, b_bytes: bytes) -> tuple[HybridLev
 
 @lru_cache(maxsize=64)
 def _ordered_heights(dim: str, a_bytes: bytes, b_bytes: bytes) -> tuple[HeightLevels, Axis]:
+    """Check and sort hybrid height levels, given as bytes for the cache."""
     a, b = np.frombuffer(a_bytes), np.frombuffer(b_bytes)
     order = np.argsort(-a)
     a, b = a[order], b[order]

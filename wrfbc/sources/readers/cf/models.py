@@ -1,7 +1,7 @@
-"""The table of models: how to recognise the program that wrote a file, its habits, and fixes to its header.
+"""The table of models: how to recognise which program wrote a file, its conventions, and fixes to its header.
 
-The same name means different things to different programs. Other modules ask for a habit, not for the program,
-unless their job is one centre's conventions, as that of ecmwf.py, errata.py and parts of time_methods.py is.
+The same name means different things to different programs. Other modules ask for a convention, not for the program,
+unless they are about one centre, as ecmwf.py is.
 """
 
 import re
@@ -26,6 +26,8 @@ from wrfbc.sources.readers.variable import Origin, RhPhase
 
 @dataclass(frozen=True)
 class Model:
+    """A program that writes input files: how to recognise them, and how to read them."""
+
     name: str
 
     # How to recognise its files.
@@ -49,6 +51,7 @@ class Model:
 
 
 def _over(surface: str) -> tuple[str, ...]:
+    """Return the quantities that belong to the land, or to the sea."""
     return tuple(key for key, quantity in QUANTITIES.items() if quantity.over == surface)
 
 
@@ -66,10 +69,12 @@ CAM = Model(
 
 
 def _cmip(source_id: str, *fixes: Fix) -> Model:
+    """Return the table's row for a CMIP model that needs these fixes."""
     return replace(CMOR, name=source_id, source_id=source_id, fixes=fixes)
 
 
 def _fraction_as_percent(variable: str) -> Fix:
+    """Return the fix for a fraction whose units say percent."""
     return SetUnits(variable, "%", "1", peak=(0, 1.01))
 
 
@@ -157,7 +162,7 @@ _CDS_NAMES = {name for name in reanalyses.CDS_NAMES if re.search(r"^\d|component
 
 
 def model_of(dataset: Dataset) -> Model:
-    """By the surest sign that the file has."""
+    """Recognise the program that wrote a file, by the surest sign that it has."""
     source_id = dataset.text("source_id") or dataset.text("model_id")
     for model in MODELS:
         if model.source_id and re.fullmatch(model.source_id, source_id):
@@ -183,6 +188,7 @@ def model_of(dataset: Dataset) -> Model:
 
 
 def _is_ecmwf(dataset: Dataset) -> bool:
+    """Return whether a file comes from ECMWF or the Climate Data Store."""
     centre = dataset.text("GRIB_centre")
     if centre:
         return centre == "ecmf"
@@ -196,12 +202,13 @@ def _is_ecmwf(dataset: Dataset) -> bool:
 
 
 def apply_fixes(dataset: Dataset, model: Model) -> list[str]:
-    """Mend the header, before it is interpreted. Returns a notice for each fix that applied."""
+    """Mend the header before it is interpreted. Returns a notice for each fix that applied."""
     notices = [fix(dataset) for fix in (*model.fixes, *_GENERAL_FIXES)]
     return [notice for notice in notices if notice]
 
 
 def origin_of(dataset: Dataset, model: Model) -> Origin:
+    """Read the model, experiment and member from a file's attributes."""
     text = dataset.text
     case = text("case")
     if model.names_run_in == "title":

@@ -1,10 +1,10 @@
-"""Which variables of a file may be which quantity."""
+"""Matches a file's variables to quantities, by their names and attributes."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.quantities import QUANTITIES, Quantity
 from wrfbc.sources.readers.cf.agreement import describes_another, is_a_statistic, votes_on
 from wrfbc.sources.readers.cf.dataset import Array, Dataset
 from wrfbc.sources.readers.cf.depths import NAMED_LAYERS
@@ -12,21 +12,19 @@ from wrfbc.sources.readers.cf.levels import has_air_levels, height_of
 from wrfbc.sources.readers.cf.models import OWN_NAMES, Model
 from wrfbc.sources.readers.cf.reanalyses import SKIN_AND_SST
 
-_RANKED = {name: (q.key, rank) for q in QUANTITIES.values() for rank, name in enumerate(q.names.split())}
+_RANKED: dict[str, tuple[str, int]] = {}  # by a variable's name: its quantity, and its rank among that one's names
+_BY_STANDARD_NAME: dict[str, list[Quantity]] = {}
+for _quantity in QUANTITIES.values():
+    _RANKED |= {name: (_quantity.key, rank) for rank, name in enumerate(_quantity.names.split())}
+    for _name in _quantity.standard_names.split():
+        _BY_STANDARD_NAME.setdefault(_name, []).append(_quantity)
 _RANKED |= {SKIN_AND_SST: ("ts", 0), "liqvsm": ("mrsol", 0), "SoilW": ("mrsol", 0), "SoilT": ("tsl", 0)}
-_BY_STANDARD_NAME = {
-    name: [q for q in QUANTITIES.values() if name in q.standard_names.split()]
-    for quantity in QUANTITIES.values()
-    for name in quantity.standard_names.split()
-}
+
 # CMOR variables for a part of the cell that share a standard name with the whole.
 _PARTS = {"tslsi", "tsland", "sisnmass", "siitdconc", "sftof", "tasLut", "tslsiLut", "hussLut"}
 
-_LAYERS = {
-    spelling: (layer.quantity, number)
-    for number, layer in enumerate(NAMED_LAYERS, 1)
-    for spelling in (layer.name, layer.name.upper())
-}
+_LAYERS = {layer.name: (layer.quantity, number) for number, layer in enumerate(NAMED_LAYERS, 1)}
+_LAYERS |= {name.upper(): entry for name, entry in _LAYERS.items()}
 _NCL_SUFFIX = re.compile(r"_GDS\d+_(ISBL|SFC|DBLY)\w*$")  # ncl_convert2nc's, as in T_GDS4_ISBL_S123
 
 CHOSEN, BY_STANDARD_NAME = -1, 100
@@ -34,6 +32,8 @@ CHOSEN, BY_STANDARD_NAME = -1, 100
 
 @dataclass(frozen=True)
 class Candidate:
+    """A variable that may hold a quantity."""
+
     array: Array
     quantity: str
     rank: int  # the lowest is used
@@ -43,7 +43,7 @@ class Candidate:
 
 
 def candidates(dataset: Dataset, model: Model, chosen: Mapping[str, str]) -> list[Candidate]:
-    """Best first."""
+    """Return the file's candidates, best first. `chosen` holds the user's choices of variable, by quantity."""
     found = []
     for array in dataset.arrays.values():
         if not array.is_numeric or not array.dims or array.name in array.dims:
@@ -55,14 +55,17 @@ def candidates(dataset: Dataset, model: Model, chosen: Mapping[str, str]) -> lis
             continue
         candidate = usual
         if not array.read_as:  # else a fix has said what it is
-            candidate = _weighed(dataset, array, usual)
+            candidate = _checked_by_attributes(dataset, array, usual)
         if candidate and _is_the_models_own(candidate, model):
             found.append(candidate)
     return sorted(found, key=lambda candidate: candidate.rank)
 
 
-def _weighed(dataset: Dataset, array: Array, named: Candidate | None) -> Candidate | None:
-    """What most of its attributes say that it is. Where they are evenly split, users must choose."""
+def _checked_by_attributes(dataset: Dataset, array: Array, named: Candidate | None) -> Candidate | None:
+    """Check a match by name against the variable's attributes, and return what most of them say that it is.
+
+    If they are evenly split, the candidate carries an objection, and the user must choose.
+    """
     if not named and not array.text("standard_name"):
         return None
     if is_a_statistic(array):
@@ -80,18 +83,21 @@ def _weighed(dataset: Dataset, array: Array, named: Candidate | None) -> Candida
 
 
 def _is_the_models_own(candidate: Candidate, model: Model) -> bool:
+    """Return whether this model component can provide the quantity. An ocean model has no air temperature."""
     if not model.quantities or candidate.quantity in model.quantities:
         return True
     return candidate.array.name in (candidate.quantity, "LANDMASK")  # a user has put it there
 
 
 def _chosen(array: Array, key: str, usual: Candidate | None) -> Candidate:
+    """Return the candidate for a variable that the user has named."""
     if usual and usual.quantity == key:
         return Candidate(array, key, CHOSEN, usual.spelling, usual.named_layer)
     return Candidate(array, key, CHOSEN)
 
 
 def _by_name(dataset: Dataset, array: Array, model: Model) -> Candidate | None:
+    """Match a variable to a quantity by its name; None if the name is unknown."""
     name = array.read_as or _NCL_SUFFIX.sub("", array.name)
     if name in OWN_NAMES and name not in model.own_names:
         return None
@@ -107,6 +113,7 @@ def _by_name(dataset: Dataset, array: Array, model: Model) -> Candidate | None:
 
 
 def _by_standard_name(dataset: Dataset, array: Array) -> Candidate | None:
+    """Match a variable to a quantity by its CF standard name and its levels or height; None if none fits."""
     quantity = ""
     for known in _BY_STANDARD_NAME.get(array.text("standard_name"), []):
         if known.vertical == "air":

@@ -1,4 +1,7 @@
-"""The names that reanalyses give their variables. Each function is a fix that says what to read them as."""
+"""Translates the variable names of reanalyses to the names in the table of quantities.
+
+Each function is a header fix.
+"""
 
 import re
 
@@ -78,10 +81,12 @@ _PSL_LEAD = 6 * HOUR
 
 
 def read_cds_names(dataset: Dataset) -> None:
+    """Translate the long names of the CDS's request forms, as in ARCO-ERA5."""
     _rename(dataset, CDS_NAMES)
 
 
 def read_merra_names(dataset: Dataset) -> None:
+    """Translate MERRA-2's names."""
     _rename(dataset, _MERRA)
     # The collection of fluxes has an FRSEAICE too; only the ocean's is read, so that the two are no rivals.
     if "TSKINWTR" in dataset.arrays or "_ocn_" in dataset.text("Filename"):
@@ -89,6 +94,7 @@ def read_merra_names(dataset: Dataset) -> None:
 
 
 def read_jra_55_names(dataset: Dataset) -> str | None:
+    """Translate JRA-55's names, as NCL writes them from GRIB."""
     notice = None
     for name in list(dataset.arrays):
         parts = JRA_55_NAME.fullmatch(name)
@@ -101,6 +107,7 @@ def read_jra_55_names(dataset: Dataset) -> str | None:
 
 
 def read_jra_3q_names(dataset: Dataset) -> None:
+    """Translate JRA-3Q's names."""
     for name, array in list(dataset.arrays.items()):
         parts = JRA_3Q_NAME.fullmatch(array.text("orig_name") or name)
         if not parts:
@@ -112,7 +119,7 @@ def read_jra_3q_names(dataset: Dataset) -> None:
 
 
 def read_psl_names(dataset: Dataset) -> str | None:
-    """NOAA PSL uses one name for a quantity at any level, and describes the level in words."""
+    """Translate NOAA PSL's names. PSL uses one name at any level, and describes the level in words."""
     used = []
     for name, array in list(dataset.arrays.items()):
         read_as = _psl_name(dataset, array)
@@ -128,6 +135,7 @@ def read_psl_names(dataset: Dataset) -> str | None:
 
 
 def _psl_name(dataset: Dataset, array: Array) -> str:
+    """Return the name to read a PSL variable as; empty to leave it alone."""
     name, words = array.name, f"{array.text('long_name')}; {array.text('level_desc')}".lower()
     if name in _PSL_SURFACE:
         return _PSL_SURFACE[name]
@@ -155,6 +163,7 @@ def _psl_name(dataset: Dataset, array: Array) -> str:
 
 
 def _is_psl_forecast(dataset: Dataset, array: Array) -> bool:
+    """Return whether a PSL variable is a 6-hour forecast, and not an analysis or a mean."""
     if "mean" in f"{array.text('statistic')} {array.text('cell_methods')}".lower():
         return False
     if array.read_as == "ps":
@@ -163,7 +172,7 @@ def _is_psl_forecast(dataset: Dataset, array: Array) -> bool:
 
 
 def _to_valid_times(dataset: Dataset) -> str | None:
-    """The Gaussian fields are valid 6 hours after their stamps.
+    """Add 6 hours to the times of PSL's forecast fields, which are stamped with their start.
 
     Sources: the manual of the R package RNCEP, which lists them; and for air.2m the Climatic Research Unit's page
     "Issue With Surface Flux Temperatures" (I. Harris, 2003).
@@ -180,6 +189,7 @@ def _to_valid_times(dataset: Dataset) -> str | None:
 
 
 def _longitude_step(dataset: Dataset, array: Array) -> float:
+    """Return a variable's spacing in longitude, which tells PSL's regular grid from its Gaussian one."""
     lon = dataset.arrays.get("lon")
     if not lon or len(lon.dims) != 1 or lon.shape[0] < 2 or lon.dims[0] not in array.dims:
         return 0

@@ -1,4 +1,4 @@
-"""One sample of a variable, from the file's order and units into the caller's buffer."""
+"""Reads one sample of a CF variable into an array, in wrfbc's order of axes and its units."""
 
 import itertools
 import math
@@ -18,12 +18,15 @@ _MOST_FLAGS = 8  # distinct values that mark land, lakes, gaps and so on
 
 @dataclass(frozen=True)
 class Reading(Packing):
-    """A Packing, and the range outside which a value is a flag."""
+    """A Packing, with the variable's valid range."""
 
     valid: tuple[float, float] = (-math.inf, math.inf)  # in the quantity's units
 
     def mask_invalid(self, values: np.ndarray) -> None:
-        """Flags lie outside the valid range. So does real weather, where the range is stale, but in many values."""
+        """Set flag values outside the valid range to NaN.
+
+        If many different values lie outside it, they are real weather, and the range is out of date.
+        """
         if self.valid == (-math.inf, math.inf):
             return
         outside = (values < self.valid[0]) | (values > self.valid[1])
@@ -33,13 +36,16 @@ class Reading(Packing):
 
 @dataclass(frozen=True)
 class Axis:
-    """A dimension of the file, and its index for each position of the result. None: the file has none."""
+    """A dimension of the file, with the file's index for each position of the result. `dim` is None if it has none."""
 
     dim: str | None
     order: np.ndarray
 
     def runs(self, first: int, count: int) -> tuple[slice, list[tuple[slice, slice]]]:
-        """The span of the file that holds these positions, and (result, span) slices that copy them."""
+        """Plan the reading of `count` positions from `first`.
+
+        Returns the slice of the file that holds them, and pairs of (result slice, slice within that) to copy.
+        """
         wanted = self.order.take(np.arange(first, first + count), mode="wrap")
         low = int(wanted.min())
         span = slice(low, int(wanted.max()) + 1)
@@ -60,7 +66,7 @@ NO_AXIS = Axis(None, np.zeros(1, np.intp))
 
 @dataclass(frozen=True)
 class Term:
-    """A stored variable, at one index of each dimension that is not time, level, row or column."""
+    """One of the stored variables that make up a quantity, with a fixed index for each of its extra dimensions."""
 
     name: str
     dims: tuple[str, ...]
@@ -73,15 +79,18 @@ def add(total: np.ndarray, term: np.ndarray) -> None:
 
 
 def fill_gaps(first: np.ndarray, second: np.ndarray) -> None:
+    """Fill the missing values of the first array from the second, in place."""
     np.copyto(first, second, where=np.isnan(first))
 
 
 def per_sea_area(ice: np.ndarray, land: np.ndarray) -> None:
+    """Convert ice as a fraction of the whole cell to a fraction of its sea, in place."""
     sea = np.maximum(1 - land, np.minimum(ice, 1))  # the coupler's fractions sum to 1 only nearly
     ice /= np.where(land < 1 - _LEAST_SEA, sea, np.nan)
 
 
 def zero_on_open_sea(ice: np.ndarray, sea_temperature: np.ndarray) -> None:
+    """Set missing ice to 0 wherever there is an SST, in place."""
     ice[np.isnan(ice) & ~np.isnan(sea_temperature)] = 0
 
 
@@ -91,6 +100,8 @@ _Plan = tuple[dict[str | None, slice], list[tuple[tuple[slice, ...], tuple[slice
 
 @dataclass(eq=False, kw_only=True)
 class CfVariable(Variable):
+    """A Variable in a store with CF metadata."""
+
     terms: tuple[Term, ...]
     combine: Combine = add  # folds each further term into the first
     time: Axis
@@ -107,6 +118,7 @@ class CfVariable(Variable):
     def read_from(
         self, dataset: Dataset, index: int, window: Window | None, out: np.ndarray, rows: range | None = None
     ) -> None:
+        """Read a sample from an open Dataset, and combine its terms."""
         rows = rows or range(self.axes[0].order.size)
         plan = self._plans.get((window, rows)) or self._plan(window, rows)
         self._read_term(dataset, self.terms[0], index, plan, out)
@@ -118,6 +130,7 @@ class CfVariable(Variable):
             out *= self.level_factors[rows.start : rows.stop, None, None]
 
     def _read_term(self, dataset: Dataset, term: Term, index: int, plan: _Plan, out: np.ndarray) -> None:
+        """Read one stored variable at one time into `out`, reordered and unpacked."""
         spans, copies = plan
         at = {**term.fixed, self.time.dim or "": int(self.time.order[index])}
         part = [spans.get(dim) or slice(at[dim], at[dim] + 1) for dim in term.dims]
@@ -141,6 +154,7 @@ class CfVariable(Variable):
             term.packing.mask_invalid(out)
 
     def _plan(self, window: Window | None, rows: range) -> _Plan:
+        """Work out, and cache, which slices to read and copy for a window and a range of levels."""
         ranges = [(rows.start, len(rows)), *((0, axis.order.size) for axis in self.axes[1:])]
         if window:
             ranges[1:] = (window.row, window.rows), (window.column, window.columns)

@@ -1,4 +1,4 @@
-"""What a header says of how a variable is sampled in time, by CF's conventions or by those of its centre."""
+"""Reads from a header how a variable is sampled in time, by CF's conventions or by those of its centre."""
 
 import re
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ _CLIMATOLOGY = "it is a climatology, not a series in time."
 
 @dataclass(frozen=True)
 class Method:
-    """Each part is empty where neither the file nor the table of models tells."""
+    """What is known of a variable's time sampling. A part is empty if neither the file nor its model tells."""
 
     kind: Kind = ""
     step: int = 0  # seconds, or MONTH
@@ -35,6 +35,7 @@ class Method:
 
 
 def method_of(dataset: Dataset, array: Array, time: Array, model: Model) -> Method:
+    """Combine all that the header and the table of models say about a variable's time sampling."""
     own = _by_noaa_attributes(array, time) or _by_gmao_collection(dataset) or Method()
     kind = _by_grib_origin(dataset, array, time, model) or _by_cell_methods(dataset, array, time, model)
     if kind in ("", "mean") and own.kind:
@@ -55,6 +56,7 @@ def method_of(dataset: Dataset, array: Array, time: Array, model: Model) -> Meth
 
 
 def _by_cell_methods(dataset: Dataset, array: Array, time: Array, model: Model) -> Kind:
+    """Read instants or means from CF's cell_methods. Other statistics, such as a maximum, are an error."""
     if model.one_variable_a_file and "cell_methods" not in array.attributes:  # such as the ps beside hybrid levels
         array = dataset.arrays.get(dataset.text("variable_id"), array)
     text = re.sub(r"\(.*?\)", "", array.text("cell_methods"))
@@ -73,7 +75,7 @@ def _by_cell_methods(dataset: Dataset, array: Array, time: Array, model: Model) 
 
 
 def _by_grib_origin(dataset: Dataset, array: Array, time: Array, model: Model) -> Kind:
-    """What the programs that convert GRIB keep of its statistics."""
+    """Read the sampling from the attributes that converters of GRIB files leave."""
     if not model.mars_streams:
         return "month" if array.name.endswith(_MONTHLY_ENDINGS) else ""
     stream = array.text("GRIB_stream")
@@ -94,7 +96,7 @@ def _by_grib_origin(dataset: Dataset, array: Array, time: Array, model: Model) -
 
 
 def _by_noaa_attributes(array: Array, time: Array) -> Method | None:
-    """NOAA PSL gives the step and the length of a mean as attributes, and stamps a mean at its start."""
+    """Read the sampling from NOAA PSL's attributes. PSL stamps a mean at its start."""
     statistic = array.text("statistic").lower()
     averaged = _noaa_period(time.text("avg_period"))
     if "long term mean" in statistic or averaged > 12 * MONTH:
@@ -110,7 +112,7 @@ def _by_noaa_attributes(array: Array, time: Array) -> Method | None:
 
 
 def _noaa_period(text: str) -> int:
-    """Seconds, from such as `0000-00-01 00:00:00`."""
+    """Convert a period such as `0000-00-01 00:00:00` to seconds."""
     parts = re.fullmatch(r"(\d{1,4})-(\d\d?)-(\d\d?) (\d\d?):(\d\d?):[\d.]+", text)
     if not parts:
         return 0
@@ -119,7 +121,7 @@ def _noaa_period(text: str) -> int:
 
 
 def _by_gmao_collection(dataset: Dataset) -> Method | None:
-    """MERRA-2 tells only by the name of a collection, such as tavg1_2d_slv_Nx or instM_3d_asm_Np."""
+    """Read MERRA-2's sampling from the name of its collection, such as tavg1_2d_slv_Nx."""
     about = " ".join(map(dataset.text, ("Filename", "LongName", "Title")))
     name = re.search(r"\b(inst|tavg)([136MU])_[23]d_", about)
     if not name:
@@ -134,16 +136,17 @@ def _by_gmao_collection(dataset: Dataset) -> Method | None:
 
 
 def _forecast_lead(array: Array, time: Array) -> int:
-    """NCL, which makes JRA-55's NetCDF from GRIB, stamps a forecast with its start."""
+    """Return the seconds from a forecast's stamp to its valid time. NCL stamps JRA-55's with their start."""
     if not time.name.startswith("initial_time") or "forecast_time" not in array.attributes:
         return 0
     return _lead_in_seconds(np.ravel(array.attributes["forecast_time"]), array.text("forecast_time_units"))
 
 
 def forecast_leads(dataset: Dataset, time: Array | None, free: dict[str, int]) -> list[tuple[int, dict[str, int]]]:
-    """Each lead's seconds and index, where the times are the starts of forecasts. Takes their dimension out of `free`.
+    """Return each forecast lead in seconds, with its index, if the times are the starts of forecasts.
 
-    JRA-55's ice and brightness temperature come so, 3 and 6 hours after each analysis.
+    Removes their dimension from `free`. JRA-55's ice and brightness temperature come so, 3 and 6 hours after each
+    analysis.
     """
     if not time or not (time.name.startswith("initial_time") or "reference" in time.text("standard_name")):
         return [(0, {})]

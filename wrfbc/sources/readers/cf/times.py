@@ -1,4 +1,4 @@
-"""When a variable's samples hold: at instants, or as means over intervals."""
+"""Finds the times of a variable's samples: instants, or means over intervals."""
 
 import re
 from dataclasses import replace
@@ -20,6 +20,7 @@ _BOUNDS_NAMES = ("time_bnds", "time_bounds", "time_bound")
 
 
 def time_coordinate(dataset: Dataset, array: Array) -> Array | None:
+    """Return a variable's time coordinate, if it has one."""
     named = [dataset.arrays[name] for name in _TIME_NAMES if name in dataset.arrays]
     found = [
         other
@@ -34,7 +35,10 @@ def _is_time(array: Array) -> bool:
 
 
 def times_of(dataset: Dataset, array: Array, time: Array, method: Method, model: Model, held: set[str]) -> Times:
-    """Weighs the header's `method`, the stamps and the bounds. `held` is all the quantities in the file."""
+    """Decide a variable's times from the header's `method`, the stamps and the bounds.
+
+    `held` is the set of quantities in the file.
+    """
     calendar, seconds = _decode(dataset, time, time)
     stamps = Stamps(calendar, seconds + method.lead)
     if model.mars_streams and time.dims:
@@ -63,7 +67,7 @@ def times_of(dataset: Dataset, array: Array, time: Array, method: Method, model:
 
 
 def filled_records(dataset: Dataset) -> range | None:
-    """ARCO-ERA5's time axis runs from 1900 to 2050, and two attributes give the days that have values."""
+    """Return the records that have values, if the file says. ARCO-ERA5's time axis runs from 1900 to 2050."""
     first, last, time = dataset.text("valid_time_start"), dataset.text("valid_time_stop"), dataset.arrays.get("time")
     if not (first and last and time and time.dims == ("time",)):
         return None
@@ -77,6 +81,7 @@ def filled_records(dataset: Dataset) -> range | None:
 
 
 def _is_monthly(dataset: Dataset, time: Array, stamps: Stamps) -> bool:
+    """Return whether the stamps, or the bounds of a single time, are a month apart."""
     if stamps.seconds.size > 1:
         return nominal_step(stamps.step) == MONTH
     try:
@@ -92,7 +97,7 @@ def _is_monthly(dataset: Dataset, time: Array, stamps: Stamps) -> bool:
 
 
 def _analysed(dataset: Dataset, array: Array, time: Array, stamps: Stamps) -> np.ndarray:
-    """The records with values. In monthly means by hour, forecasts add hours that analyses leave empty."""
+    """Return the records that hold values. In ECMWF's monthly means by hour, forecasts add times that analyses lack."""
     first, last = stamps.months
     on_first = stamps.seconds - first < DAY
     beside = (stamps.seconds - first < 2 * DAY) | (last - stamps.seconds <= DAY)
@@ -104,6 +109,7 @@ def _analysed(dataset: Dataset, array: Array, time: Array, stamps: Stamps) -> np
 
 
 def _decode(dataset: Dataset, array: Array, time: Array) -> tuple[Calendar, np.ndarray]:
+    """Decode a time coordinate, or its bounds, into a calendar and times."""
     limits.require_within(max(array.shape, default=1), limits.TIME_STEPS, "time steps")
     values = dataset.values(array).ravel()
     if not values.size:
@@ -127,6 +133,7 @@ def _decode(dataset: Dataset, array: Array, time: Array) -> tuple[Calendar, np.n
 
 
 def _bounds(dataset: Dataset, time: Array, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the start and end of each sample from the time bounds; None if there are none that can be read."""
     names = (time.text("bounds"), f"{time.name}_bnds", *_BOUNDS_NAMES)
     array = next((dataset.arrays[name] for name in names if name in dataset.arrays), None)
     if array is None or sorted(array.shape) != sorted((*time.shape, 2)) or not set(time.dims) <= set(array.dims):

@@ -1,1 +1,1 @@
-"""GRIB 1 and 2, message by message, through ecCodes."""
+"""Reads GRIB 1 and 2, message by message, through ecCodes."""

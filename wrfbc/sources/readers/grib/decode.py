@@ -1,4 +1,4 @@
-"""One message, decoded by ecCodes."""
+"""Decodes one GRIB message with ecCodes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +15,8 @@ class Unreadable(Exception):
 
 
 class Keys:
+    """Typed access to the ecCodes keys of one message."""
+
     def __init__(self, handle: Any) -> None:
         self._handle = handle
 
@@ -22,11 +24,11 @@ class Keys:
         return bool(eccodes.codes_is_defined(self._handle, key)) and not eccodes.codes_is_missing(self._handle, key)
 
     def text(self, key: str) -> str:
-        """Empty if the message has no such key."""
+        """Return a key as text; empty if the message has no such key."""
         return eccodes.codes_get_string(self._handle, key) if eccodes.codes_is_defined(self._handle, key) else ""
 
     def integer(self, key: str) -> int:
-        """Zero if the message has no such key."""
+        """Return a key as an integer; zero if the message has no such key."""
         return eccodes.codes_get_long(self._handle, key) if self.has(key) else 0
 
     def number(self, key: str) -> float:
@@ -41,7 +43,7 @@ class Keys:
         return self.integer("startStep"), self.integer("endStep")
 
     def values(self, count: int) -> np.ndarray:
-        """In the message's order, with NaN where missing."""
+        """Decode the `count` values in the message's own order, with NaN where they are missing."""
         if eccodes.codes_get_size(self._handle, "values") != count:
             raise WrfbcError("it is corrupt: the data of a message do not fill its grid.", "Download it again.")
         eccodes.codes_set_double(self._handle, "missingValue", np.nan)
@@ -50,6 +52,7 @@ class Keys:
 
 @contextmanager
 def decoded(message: bytes) -> Iterator[Keys]:
+    """Yield the Keys of a message, and release its handle afterwards."""
     try:
         handle = eccodes.codes_new_from_message(message)
         try:

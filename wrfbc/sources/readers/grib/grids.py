@@ -1,4 +1,4 @@
-"""A message's grid, with exact coordinates, and how its values are laid out on it."""
+"""Reads a GRIB message's grid, with exact coordinates, and the order in which its values are stored."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,8 @@ _KINDS = (
 
 @dataclass(frozen=True, eq=False)
 class MessageGrid:
+    """A grid, and the order of a message's values on it."""
+
     grid: AnyGrid
     stored: tuple[int, int]  # the shape of the values in the message
     rows: np.ndarray | None = None  # the message's row and column for each of a Grid's
@@ -33,13 +35,14 @@ class MessageGrid:
         return self.stored[0] * self.stored[1]
 
     def span(self, window: Window | None) -> slice:
-        """The stretch of the message's values that holds a window."""
+        """Return the range of the message's values that contains a window."""
         if not window or self.rows is None or self.by_column:
             return slice(0, self.count)
         rows = self.rows[window.row : window.row + window.rows]
         return slice(int(rows.min()) * self.stored[1], int(rows.max() + 1) * self.stored[1])
 
     def arrange(self, values: np.ndarray, window: Window | None) -> np.ndarray:
+        """Reorder a message's values onto the grid or a window of it, south and west first."""
         field = values.reshape(self.stored)
         if self.rows is None or self.columns is None:
             return field
@@ -58,6 +61,7 @@ class MessageGrid:
 
 
 def grid_of(keys: Keys) -> MessageGrid:
+    """Read the grid of a message: regular, Gaussian or reduced Gaussian."""
     kind = keys.text("gridType")
     if kind not in ("regular_ll", "regular_gg", "reduced_gg"):
         name = next((f"{name} ({kind})" for part, name in _KINDS if part in kind), f"of type {kind or 'unknown'}")
@@ -117,12 +121,13 @@ def _longitudes(keys: Keys, count: int, gaussian_columns: int) -> np.ndarray:
 
 
 def _snapped(axis: np.ndarray, step: float) -> np.ndarray:
-    """GRIB 1 keeps thousandths of a degree. Undo that where the points are whole or half steps from zero."""
+    """Undo GRIB 1's rounding to thousandths of a degree, where the points are whole or half steps from zero."""
     exact = np.rint(2 * axis / step) * step / 2
     return exact if np.abs(exact - axis).max() <= TOLERANCE else axis
 
 
 def _reduced(keys: Keys, points: int) -> Mesh:
+    """Return the mesh of a reduced Gaussian grid."""
     lengths = keys.array("pl")
     lat = _gaussian_rows(keys, lengths.size)
     if keys.integer("scanningMode") & ~0x40:

@@ -1,4 +1,4 @@
-"""All that a message says about itself, apart from its date."""
+"""Describes a GRIB message: its quantity, grid, level and timing, but not its date."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -47,7 +47,7 @@ class MessageKind(NamedTuple):
     sst_over_water: bool
 
     def outranks(self, other: "MessageKind") -> bool:
-        """Whether this serves in the other's place, where one file has both."""
+        """Return whether this kind is preferred to the other, where one file has both."""
         if self.layout is not other.layout or self.origin != other.origin:
             return False
         if (self.quantity, other.quantity) == ("hurs", "huss"):  # GFS packs q too coarsely for polar air
@@ -56,6 +56,8 @@ class MessageKind(NamedTuple):
 
 
 class Header(NamedTuple):
+    """The description of a message that wrfbc can read."""
+
     kind: MessageKind
     level: Level
     timing: Timing
@@ -63,12 +65,15 @@ class Header(NamedTuple):
 
 
 class PassedOver(NamedTuple):
+    """A message that is not used, with the cause if it holds a needed quantity."""
+
     name: str
     quantity: str = ""  # with `cause`, if it would have been useful
     cause: str = ""
 
 
 def describe(keys: Keys, names: Mapping[str, str]) -> Header | PassedOver:
+    """Return the Header of a message, or a PassedOver if it is not needed or cannot be read."""
     quantity, name = quantity_of(keys, names), name_of(keys, names)
     if quantity is None:
         level_type = keys.text("typeOfLevel")
@@ -94,6 +99,7 @@ def describe(keys: Keys, names: Mapping[str, str]) -> Header | PassedOver:
 
 
 def _rh_phase(keys: Keys, quantity: str) -> RhPhase:
+    """Return the phase to which a centre's RH refers, as far as it is known."""
     if quantity == "hur" and keys.text("centre") == "ecmf":
         return "ecmwf"
     gfs = keys.integer("centre") == NCEP and keys.integer("generatingProcessIdentifier") in _GFS_FAMILY
@@ -101,6 +107,7 @@ def _rh_phase(keys: Keys, quantity: str) -> RhPhase:
 
 
 def _shared_layout(keys: Keys) -> MessageGrid:
+    """Return a message's grid, from a cache, so that messages on one grid share one object."""
     digest = keys.text("md5GridSection") + keys.text("gridDefinition")  # GRIB 1 may give a grid by its number alone
     layout = _layouts.get(digest)
     if layout is None:
@@ -109,6 +116,7 @@ def _shared_layout(keys: Keys) -> MessageGrid:
 
 
 def _origin(keys: Keys) -> Origin:
+    """Return the centre, dataset and ensemble member that a message comes from."""
     kind, stream = keys.text("marsType"), keys.text("marsStream")
     what = _NOT_THE_FIELD.get(kind) or _NOT_THE_FIELD.get(stream)
     if what:

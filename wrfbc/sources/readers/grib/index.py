@@ -1,4 +1,4 @@
-"""Grouping a file's messages into Variables."""
+"""Groups the messages of a GRIB file into Variables."""
 
 import hashlib
 from collections import defaultdict
@@ -34,6 +34,8 @@ _headers: dict[bytes, Header | PassedOver] = {}
 
 @dataclass(eq=False, kw_only=True)
 class GribVariable(Variable):
+    """One quantity in a GRIB file, with the position of the message for each time and level."""
+
     store: FileStore
     kind: MessageKind
     places: np.ndarray  # (samples, levels, 3): each message's offset and length, and the part of it
@@ -64,7 +66,7 @@ class GribVariable(Variable):
 
 
 def index_grib(store: FileStore, names: Mapping[str, str] = {}) -> FileIndex:
-    """What a GRIB file holds. `names` gives the shortName of a quantity that has an unusual one."""
+    """Index the variables in a GRIB file. `names` gives the shortName of a quantity that has an unusual one."""
     found: dict[tuple[MessageKind, Sampling, str], Samples] = defaultdict(
         lambda: defaultdict(lambda: defaultdict(list))
     )
@@ -104,7 +106,7 @@ def index_grib(store: FileStore, names: Mapping[str, str] = {}) -> FileIndex:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[BinaryIO]:
-    """Every error within gets the file's name."""
+    """Open a GRIB file, and add its name to any error that is raised in the block."""
     try:
         with open(path, "rb") as file:
             yield file
@@ -115,6 +117,7 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
 
 
 def _header(file: BinaryIO, message: Message, names: Mapping[str, str]) -> Header | PassedOver:
+    """Describe a message. The result is cached, since most messages differ only in date and values."""
     digest = hashlib.blake2b(message.header + repr(names).encode(), digest_size=16).digest()
     if digest not in _headers:
         if len(_headers) >= _HEADERS_KEPT:
@@ -125,6 +128,7 @@ def _header(file: BinaryIO, message: Message, names: Mapping[str, str]) -> Heade
 
 
 def _drop_superseded(samples: Samples) -> bool:
+    """Drop preliminary messages (ERA5T) where a final one exists. Returns whether any was dropped."""
     dropped = False
     for levels in samples.values():
         for places in levels.values():
@@ -136,7 +140,7 @@ def _drop_superseded(samples: Samples) -> bool:
 
 
 def _variables(store: FileStore, kind: MessageKind, sampling: Sampling, samples: Samples) -> Iterator[Variable]:
-    """One for each set of levels. A repeated message goes to another, for the catalogue to judge."""
+    """Yield one Variable for each set of levels. A repeated message goes into another, for the catalogue to judge."""
     if kind.quantity == "zg" and {level.number for levels in samples.values() for level in levels} == {1}:
         # Alone on hybrid level 1, ECMWF's z is the surface's.
         kind, sampling = kind._replace(quantity="orog"), "invariant"
@@ -172,6 +176,7 @@ def _variables(store: FileStore, kind: MessageKind, sampling: Sampling, samples:
 
 
 def _vertical(levels: tuple[Level, ...]) -> Vertical:
+    """Build the vertical coordinate from the levels of a variable's messages."""
     positions = np.array([level.position for level in levels])
     values = np.array([level.values for level in levels]).T
     if levels[0].kind == "pressure":

@@ -31,7 +31,7 @@ class Message(NamedTuple):
 
 
 def scan(file: BinaryIO) -> Iterator[Message | int]:
-    """Every field, without reading its data, and the length of each stretch of stray bytes that is not padding."""
+    """Yield each field of a file without reading its values, and the length of any stray bytes that are not padding."""
     size = os.fstat(file.fileno()).st_size
     position = 0
     while position < size:
@@ -51,7 +51,10 @@ def scan(file: BinaryIO) -> Iterator[Message | int]:
 
 
 def load(file: BinaryIO, offset: int, length: int, part: int) -> bytes:
-    """A message of that field alone. ecCodes' own support for several fields is one switch for the whole process."""
+    """Read one field as a message of its own.
+
+    ecCodes' support for messages of several fields is not used, since it is one switch for the whole process.
+    """
     _, sections = sections_of(file, offset, length, part)
     if not part:
         return bytes_at(file, offset, length)
@@ -60,7 +63,7 @@ def load(file: BinaryIO, offset: int, length: int, part: int) -> bytes:
 
 
 def sections_of(file: BinaryIO, offset: int, length: int, part: int) -> tuple[int, Sections]:
-    """The edition of a field that `scan` has found, and where its sections lie."""
+    """Return the edition of a field that `scan` has found, and the position and size of its sections."""
     indicator = bytes_at(file, offset, 8)
     if not indicator.startswith(_START) or bytes_at(file, offset + length - 4, 4) != _END:
         raise _changed()
@@ -73,7 +76,7 @@ def sections_of(file: BinaryIO, offset: int, length: int, part: int) -> tuple[in
 
 
 def _next_start(file: BinaryIO, position: int, size: int) -> int:
-    """`size` if no message follows."""
+    """Return the position of the next message, or `size` if none follows."""
     count = _BULLETIN
     while position < size:
         file.seek(position)
@@ -85,7 +88,10 @@ def _next_start(file: BinaryIO, position: int, size: int) -> int:
 
 
 def _is_padding(file: BinaryIO, start: int, end: int, size: int) -> bool:
-    """Zeros and bulletin headers are. A message that has lost its end, or its first bytes, is an error."""
+    """Return whether the bytes between two messages are only zeros or a bulletin header.
+
+    A message that has lost its end or its first bytes raises an error.
+    """
     gap = bytes_at(file, start, min(end - start, _PADDING + _BULLETIN))
     for length in (int.from_bytes(gap[4:7]), int.from_bytes(gap[8:16])):  # where the two editions state it
         if 16 < length <= end - start and bytes_at(file, start + length - 4, 4) == _END:
@@ -100,6 +106,7 @@ def _is_padding(file: BinaryIO, start: int, end: int, size: int) -> bool:
 
 
 def _edition_1(file: BinaryIO, offset: int) -> Message:
+    """Locate the GRIB 1 message at `offset`."""
     length, sections = _number(file, offset + 4, 3), _sections_1(file, offset)
     product = bytes_at(file, *sections[1])
     grid = bytes_at(file, *sections[2]) if 2 in sections else b""
@@ -113,7 +120,7 @@ def _edition_1(file: BinaryIO, offset: int) -> Message:
 
 
 def _sections_1(file: BinaryIO, offset: int) -> Sections:
-    """The product, the grid and the bitmap if the product says so, and the data."""
+    """Return the position and size of a GRIB 1 message's sections: product, any grid and bitmap, and data."""
     position, size = offset + 8, _number(file, offset + 8, 3)
     if size < 28:
         raise _damaged(offset)
@@ -127,6 +134,7 @@ def _sections_1(file: BinaryIO, offset: int) -> Sections:
 
 
 def _edition_2(file: BinaryIO, offset: int) -> list[Message]:
+    """Locate each field of the GRIB 2 message at `offset`."""
     length = _number(file, offset + 8, 8)
     fields = _fields(file, offset, length)
     identity, discipline = bytes_at(file, *fields[0][1]), bytes_at(file, offset + 6, 2)
@@ -142,7 +150,10 @@ def _edition_2(file: BinaryIO, offset: int) -> list[Message]:
 
 
 def _fields(file: BinaryIO, offset: int, length: int) -> list[Sections]:
-    """Sections 4 to 7 repeat for each field of a GRIB 2 message. The others hold until they are replaced."""
+    """Return the sections of each field in a GRIB 2 message.
+
+    Sections 4 to 7 repeat for each field. The others hold until they are replaced.
+    """
     position, end = offset + 16, offset + length - 4
     fields: list[Sections] = []
     sections: Sections = {}

@@ -1,4 +1,4 @@
-"""Parameters by the WMO's and NCEP's own numbers, as ungrib's tables have them.
+"""Identifies GRIB parameters by the WMO's and NCEP's own numbers, as ungrib's tables do.
 
 ecCodes' paramId does not serve for these: it changes with the time statistic, is the same for air, skin and soil
 temperature, and takes some of NCEP's GRIB 1 numbers for ECMWF's.
@@ -80,7 +80,7 @@ def only_by_number(keys: Keys) -> bool:
 
 
 def place_of(keys: Keys) -> str:
-    """One of "air", "soil", a height such as "2 m", or else ecCodes' type of level."""
+    """Return where a field lies: "air", "soil", a height such as "2 m", or else ecCodes' type of level."""
     level_type = keys.text("typeOfLevel")
     if level_type in ("sigma", "hybrid") and keys.integer("centre") == NCEP and not keys.integer("NV"):
         return level_type  # the lowest model level, which NCEP adds to other products
@@ -92,7 +92,10 @@ def place_of(keys: Keys) -> str:
 
 
 def _instant_or_mean(keys: Keys) -> bool:
-    """In GRIB 2 a maximum has the numbers of the field itself. NCEP's own statistics are left to `timing_of`."""
+    """Return whether a message is an instant or a mean, and not a maximum or the like.
+
+    In GRIB 2 a maximum has the numbers of the field itself. NCEP's own statistics are left to `timing_of`.
+    """
     if not keys.integer("numberOfTimeRange"):
         return True
     processes = keys.array("typeOfStatisticalProcessing")

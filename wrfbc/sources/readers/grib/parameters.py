@@ -1,4 +1,4 @@
-"""Which quantity a message holds, on which level, and in which units."""
+"""Identifies a GRIB message's quantity, level and units."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
@@ -19,7 +19,7 @@ _ECMWF_LAYER = {139: 0, 170: 1, 183: 2, 236: 3, 39: 0, 40: 1, 41: 2, 42: 3}
 
 
 class Level(NamedTuple):
-    """Levels of one kind sort from the top down."""
+    """The level of one message. Levels of one kind sort from the top down."""
 
     kind: Literal["surface", "pressure", "hybrid", "soil"]
     position: float = 0.0  # Pa (at a surface pressure of 1000 hPa), or the depth of a layer's top
@@ -28,6 +28,7 @@ class Level(NamedTuple):
 
 
 def quantity_of(keys: Keys, names: Mapping[str, str]) -> str | None:
+    """Return the quantity that a message holds, or None if wrfbc does not use it."""
     parameter, place, numbered = keys.integer("paramId"), place_of(keys), parameter_of(keys)
     for quantity, name in names.items():
         if name in (keys.text("shortName"), name_of(keys, names)) and _may_lie_at(quantity, place, parameter):
@@ -44,7 +45,10 @@ def quantity_of(keys: Keys, names: Mapping[str, str]) -> str | None:
 
 
 def _may_lie_at(quantity: str, place: str, parameter: int) -> bool:
-    """One name, such as t, may stand for the air, the surface, the soil and the tropopause."""
+    """Return whether a quantity can lie at this kind of level.
+
+    One name, such as t, may stand for the air, the surface, the soil and the tropopause.
+    """
     vertical = QUANTITIES[quantity].vertical
     if "air" in (vertical, place):
         return vertical == place
@@ -52,7 +56,7 @@ def _may_lie_at(quantity: str, place: str, parameter: int) -> bool:
 
 
 def name_of(keys: Keys, names: Mapping[str, str]) -> str:
-    """ECMWF's soil layers have a name each, stl1 to stl4: together they are "stl"."""
+    """Return the name of a message's variable. ECMWF's soil layers stl1 to stl4 are together "stl"."""
     name, numbered = keys.text("shortName"), parameter_of(keys)
     if numbered and name not in names.values() and name in ("unknown", "~", "", "sf"):
         return numbered.name  # ecCodes takes GRIB 1's snow for snowfall
@@ -79,7 +83,7 @@ def level_of(keys: Keys, quantity: str) -> Level:
 
 
 def scaling_of(keys: Keys, quantity: str) -> tuple[float, float]:
-    """The scale and offset that give the quantity's units."""
+    """Return the scale and offset that convert a message's values to the quantity's units."""
     numbered = parameter_of(keys)
     units = numbered.units if numbered else keys.text("units")
     if keys.integer("paramId") == LOG_SURFACE_PRESSURE and quantity == "ps":
@@ -93,7 +97,7 @@ def scaling_of(keys: Keys, quantity: str) -> tuple[float, float]:
 
 
 def _hybrid_level(keys: Keys) -> Level:
-    """`pv` is a at all the model's interfaces, then b."""
+    """Read a hybrid level's coefficients. The key `pv` holds a at all the model's interfaces, and then b."""
     count, number = keys.integer("NV"), keys.integer("level")
     if count % 2 or not 1 <= number < count // 2:
         raise Unreadable("it is on hybrid levels, but lacks their coefficients (pv)")
@@ -104,6 +108,7 @@ def _hybrid_level(keys: Keys) -> Level:
 
 
 def _soil_layer(keys: Keys) -> tuple[float, float]:
+    """Read the top and bottom of a soil layer, in metres."""
     level_type = keys.text("typeOfLevel")
     if keys.integer("paramId") in _ECMWF_LAYER:  # GRIB 1 has one octet for a depth in cm, too few for the last
         return ECMWF_SOIL_LAYERS[_ECMWF_LAYER[keys.integer("paramId")]]
@@ -120,4 +125,5 @@ def _soil_layer(keys: Keys) -> tuple[float, float]:
 
 
 def _fixed_surface(keys: Keys, which: str) -> float:
+    """Read the value of a GRIB 2 message's First or Second fixed surface."""
     return keys.integer(f"scaledValueOf{which}FixedSurface") / 10.0 ** keys.integer(f"scaleFactorOf{which}FixedSurface")

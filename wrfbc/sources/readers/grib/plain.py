@@ -1,4 +1,4 @@
-"""Messages that are packed as ECMWF's reanalyses are: two bytes for each point, and none missing.
+"""A fast reader for simply packed messages, as in ECMWF's reanalyses: two bytes for each point, and none missing.
 
 ecCodes would read and unpack the whole globe for a cut. This gives the same bits, many times as fast.
 """
@@ -20,7 +20,7 @@ _LARGEST_POWER = 1000  # of two, that a float64 holds with room to spare
 
 
 class Plain(NamedTuple):
-    """A point's value is `reference` + its code * 2 ** `power`."""
+    """The packing of such a message. A point's value is `reference` + its code * 2 ** `power`."""
 
     start: int  # where the codes begin in the file
     reference: float
@@ -37,7 +37,7 @@ class Plain(NamedTuple):
 
 
 def plain_packing(file: BinaryIO, offset: int, length: int, part: int, count: int) -> Plain | None:
-    """None unless the field is plain and has exactly `count` values. All else is for ecCodes to read or to refuse."""
+    """Return a field's packing if it is of this simple kind and has exactly `count` values, and otherwise None."""
     edition, sections = sections_of(file, offset, length, part)
     plain = (_edition_1 if edition == 1 else _edition_2)(file, sections, count)
     if plain and abs(plain.power) < _LARGEST_POWER and math.isfinite(plain.reference):
@@ -69,7 +69,7 @@ def _edition_2(file: BinaryIO, sections: Sections, count: int) -> Plain | None:
 
 
 def _signed(number: int) -> int:
-    """GRIB's first bit is the sign, and the others are the size."""
+    """Decode a GRIB integer of 16 bits, whose first bit is the sign."""
     return 0x8000 - number if number & 0x8000 else number
 
 

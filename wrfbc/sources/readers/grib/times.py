@@ -1,4 +1,4 @@
-"""When a message holds, relative to its reference time."""
+"""Works out the time or the averaging period of a GRIB message."""
 
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -19,6 +19,8 @@ _TIME_UNITS = {0: 60, 1: HOUR, 2: DAY, 10: 3 * HOUR, 11: 6 * HOUR, 12: 12 * HOUR
 
 
 class Timing(NamedTuple):
+    """An instant, a mean or a monthly mean, from `first` to `last` seconds after the reference time."""
+
     kind: Literal["invariant", "instant", "mean", "month", "mean_by_hour"]
     first: int = 0  # seconds after the reference time
     last: int = 0
@@ -29,6 +31,7 @@ class Timing(NamedTuple):
 
 
 def timing_of(keys: Keys) -> Timing:
+    """Read a message's Timing. Raise Unreadable for a statistic that wrfbc cannot use."""
     of_ncep = keys.integer("centre") == NCEP and keys.integer("numberOfTimeRange")
     if of_ncep and keys.array("typeOfStatisticalProcessing")[0] in _NCEP_MEANS:  # the next two keys then hold N and P2
         count, apart = int(keys.array("lengthOfTimeRange")[0]), int(keys.array("timeIncrement")[0])
@@ -57,6 +60,7 @@ def timing_of(keys: Keys) -> Timing:
 
 
 def _mean_of_runs(keys: Keys) -> Timing:
+    """Return the Timing of NCEP's mean over several analyses or forecasts."""
     length = keys.integer("lengthOfTimeRange") * _TIME_UNITS.get(keys.integer("indicatorOfUnitForTimeRange"), 0)
     apart = keys.integer("timeIncrement") * _TIME_UNITS.get(keys.integer("indicatorOfUnitForTimeIncrement"), 0)
     lead, _ = keys.steps()  # last, since it changes those keys
@@ -68,7 +72,7 @@ def _mean_of_runs(keys: Keys) -> Timing:
 
 
 def _mean_of_samples(lead: int, apart: int, count: int) -> Timing:
-    """The mean of `count` analyses, or of forecasts that are each `lead` long."""
+    """Return the Timing of a mean of `count` analyses, or of forecasts that are each `lead` seconds long."""
     if apart == DAY and 28 <= count <= 31 and lead <= DAY:
         return Timing("mean_by_hour", lead, lead)
     if count and 0 < apart < DAY and lead <= apart:
@@ -78,7 +82,7 @@ def _mean_of_samples(lead: int, apart: int, count: int) -> Timing:
 
 @lru_cache(maxsize=256)
 def interval(timing: Timing, date: tuple[int, ...]) -> tuple[int, int]:
-    """A sample's start and end, as a Variable has them."""
+    """Return the start and end of a message's sample in seconds, given its reference date."""
     if timing.kind == "invariant":
         return 0, 0
     reference = to_seconds("gregorian", *date)

@@ -1,1 +1,1 @@
-"""The bytes of NetCDF files. These readers are quick, and refuse a truncated file."""
+"""Fast readers of the bytes of NetCDF files. They refuse a truncated file."""

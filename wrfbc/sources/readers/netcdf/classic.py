@@ -1,4 +1,4 @@
-"""The classic formats (CDF-1, 2 and 5), read directly, as their specification lays them out.
+"""Reads the classic NetCDF formats (CDF-1, 2 and 5) directly, by their specification.
 
 The netCDF library returns zeros past the end of a truncated file, and copies through a small buffer.
 """
@@ -27,6 +27,8 @@ _WHOLE_ROWS_BYTES = 1 << 26
 
 
 class VariableTable(NamedTuple):
+    """The variables of a file, and where their values lie in it."""
+
     arrays: dict[str, Array]
     places: dict[str, tuple[int, list[int]]]  # first byte, and strides in bytes
     end: int  # of the last value
@@ -37,7 +39,10 @@ _recent: deque[tuple[bytes, bytes, VariableTable]] = deque(maxlen=8)
 
 
 class Header:
-    """Raises struct.error where `data` ends too soon, and ValueError or LookupError where it is wrong."""
+    """The parsed header of a classic file.
+
+    Raises struct.error if `data` ends too soon, and ValueError or LookupError if it is not valid.
+    """
 
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 4
@@ -54,6 +59,7 @@ class Header:
         self.layout = layout
 
     def _variables(self, dims: list[tuple[str, int]], records: int) -> VariableTable:
+        """Parse the list of variables, and compute each one's position and strides."""
         arrays, begins, slabs = {}, {}, {}
         for _ in self._list(_VARIABLES):
             name = self._name()
@@ -98,6 +104,7 @@ class Header:
         return self._bytes().decode(errors="replace")
 
     def _list(self, tag: int) -> range:
+        """Read the start of a list with this tag, and return a range over its entries."""
         found, count = self._number(_INT32), self._number(self._count)
         if found != tag and (found or count):
             raise ValueError
@@ -114,6 +121,8 @@ class Header:
 
 
 class ClassicDataset(Dataset):
+    """An open file in a classic NetCDF format."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file = path.open("rb", buffering=0)
@@ -127,6 +136,7 @@ class ClassicDataset(Dataset):
         self._file.close()
 
     def block(self, name: str, part: Sequence[slice]) -> np.ndarray:
+        """Read a block of a variable, in as few reads as its layout allows."""
         array, (begin, strides) = self.arrays[name], self._places[name]
         counts = [piece.stop - piece.start for piece in part]
         if 0 in counts:
@@ -148,6 +158,7 @@ class ClassicDataset(Dataset):
         return stored[..., keep] if counts else stored
 
     def _read_into(self, buffer: memoryview, position: int) -> None:
+        """Fill a buffer from a position in the file. Reaching the file's end is an error."""
         try:
             self._file.seek(position)
             while len(buffer):
@@ -159,6 +170,7 @@ class ClassicDataset(Dataset):
             raise DamagedFile.at(self.path, f"cannot be read: {error.strerror}") from None
 
     def _read_header(self, size: int) -> None:
+        """Read and parse the header, and check that the file is as long as the header says."""
         data = self._file.read(_FIRST_READ)
         while True:
             try:

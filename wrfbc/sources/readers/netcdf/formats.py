@@ -1,4 +1,4 @@
-"""Opening a NetCDF file of either kind."""
+"""Opens a NetCDF file, classic or NetCDF-4."""
 
 from pathlib import Path
 
@@ -12,11 +12,12 @@ HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5)
 
 
 def is_netcdf(head: bytes) -> bool:
-    """By a file's first HEAD_BYTES."""
+    """Return whether a file's first HEAD_BYTES are those of NetCDF."""
     return head.startswith(SIGNATURES) or any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS)
 
 
 def open_netcdf(path: Path) -> Dataset:
+    """Open a NetCDF file with the reader for its format, or raise an error that says what the file is."""
     try:
         with path.open("rb") as file:
             start = file.read(HEAD_BYTES)

@@ -1,4 +1,4 @@
-"""NetCDF-4 files, through the netCDF library."""
+"""Reads NetCDF-4 files: the header through the netCDF library, and large blocks through inflate.py."""
 
 import math
 import warnings
@@ -18,6 +18,8 @@ _LIBRARY_ERRORS = (OSError, RuntimeError, AttributeError, KeyError, UnicodeError
 
 
 class Hdf5Dataset(Dataset):
+    """An open NetCDF-4 file."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._caches: dict[str, int] = {}
@@ -62,7 +64,7 @@ class Hdf5Dataset(Dataset):
         return name in self._direct and self._inflater.copy_floats(name, part, out, rows, runs)
 
     def expect_steps(self, name: str, part: Sequence[slice]) -> None:
-        """Keep the chunks of one step if they hold other steps too, and no others."""
+        """Choose how to read blocks like `part`: directly, or through a chunk cache if a chunk holds several times."""
         variable = self._file.variables[name]
         chunk = variable.chunking()
         itemsize = self.arrays[name].dtype.itemsize
@@ -85,7 +87,7 @@ class Hdf5Dataset(Dataset):
             self.cached_bytes = sum(self._caches.values())
 
     def _read_directly(self, name: str) -> None:
-        """The netCDF library inflates slowly, and copies what it has read, which takes longer than the read."""
+        """Bypass the netCDF library for this variable. It decompresses slowly, and copies all that it reads."""
         if self._inflater is None:
             from wrfbc.sources.readers.netcdf.inflate import Inflater
 
@@ -94,7 +96,7 @@ class Hdf5Dataset(Dataset):
 
 
 class _Attributes(Mapping[str, Any]):
-    """Fetched when asked for: most of a file's attributes never are."""
+    """The attributes of a file or variable. Each is read when it is first asked for, since most never are."""
 
     def __init__(self, owner: Any, path: Path) -> None:
         self._owner, self._path = owner, path

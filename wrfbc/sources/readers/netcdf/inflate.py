@@ -1,4 +1,4 @@
-"""Large blocks of NetCDF-4 files, read straight into a buffer.
+"""Reads large blocks of NetCDF-4 files straight into a buffer.
 
 Deflated chunks, as CMIP6 stores them, go through libdeflate: it is three times as fast as the library's zlib.
 """
@@ -23,6 +23,8 @@ _ALL_BUT_THE_SIGN = np.uint32(0x7FFF_FFFF)
 
 
 class Inflater:
+    """Reads and decompresses the chunks of one file, through h5py."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file: Any = None
@@ -34,7 +36,9 @@ class Inflater:
             self._file.close()
 
     def block(self, name: str, part: Sequence[slice]) -> np.ndarray | None:
-        """None for anything unusual or damaged, which is the netCDF library's to read or to refuse."""
+        """Return a block of a variable; None if its storage is unusual or damaged, which the netCDF library then
+        handles.
+        """
         try:
             variable = self._variable(name, part)
             filters, shape = _filters(variable), [piece.stop - piece.start for piece in part]
@@ -59,7 +63,10 @@ class Inflater:
         return out
 
     def copy_floats(self, name: str, part: Sequence[slice], out: np.ndarray, rows: np.ndarray, runs: Runs) -> bool:
-        """CMIP6's usual storage, in one pass from the inflated bytes to the caller's array."""
+        """Read shuffled, deflated float32 straight into `out`, as `Dataset.copy_floats` describes.
+
+        That is CMIP6's storage.
+        """
         try:
             variable = self._variable(name, part)
             fits = variable.dtype == out.dtype == np.float32 and out.flags.c_contiguous
@@ -74,6 +81,7 @@ class Inflater:
         return True
 
     def _variable(self, name: str, part: Sequence[slice]) -> Any:
+        """Return a variable's h5py dataset, after checking that the block `part` has really been written."""
         if name not in self._variables:
             self._file = self._file or h5py.File(self._path, "r", locking=False, rdcc_nbytes=0)
             self._variables[name] = self._file[name]
@@ -88,12 +96,13 @@ class Inflater:
 
 
 def _filters(variable: Any) -> list[int]:
+    """Return the codes of a variable's HDF5 filters, such as shuffle and deflate."""
     settings = variable.id.get_create_plist()
     return [settings.get_filter(index)[0] for index in range(settings.get_nfilters())]
 
 
 def _chunks(variable: Any, part: Sequence[slice]) -> Iterator[tuple[np.ndarray, list[slice], list[slice]]]:
-    """Each one's inflated bytes, the part of it that is wanted, and where that lies in the block."""
+    """Yield each chunk of a block: its decompressed bytes, the slices wanted from it, and their place in the block."""
     sizes = variable.chunks
     size_in_bytes = math.prod(sizes) * variable.dtype.itemsize
     for corner in chunk_corners(part, sizes):
@@ -114,7 +123,10 @@ def _chunks(variable: Any, part: Sequence[slice]) -> Iterator[tuple[np.ndarray, 
 def _unshuffle_rows(
     variable: Any, part: Sequence[slice], out: np.ndarray, rows: np.ndarray, runs: Runs, without_huge: bool
 ) -> None:
-    """`rows` gives the row of `out` for each row of the block."""
+    """Decompress and unshuffle a block of 4-byte values into `out`.
+
+    `rows` gives the row of `out` for each row of the block, and `runs` the columns to copy.
+    """
     shape, sizes = [piece.stop - piece.start for piece in part], variable.chunks
     in_chunk = np.arange(math.prod(sizes[:-1])).reshape(sizes[:-1]) * sizes[-1]
     in_out = rows.reshape(shape[:-1]) * out.shape[-1]
@@ -133,7 +145,10 @@ def _unshuffle_rows(
 def _unshuffle(
     planes: np.ndarray, sources: np.ndarray, targets: np.ndarray, length: int, out: np.ndarray, without_huge: bool
 ) -> None:
-    """A shuffled chunk holds all first bytes, then all second bytes, and so on. Numba is little-endian everywhere."""
+    """Reassemble rows of 4-byte values from a shuffled chunk. With `without_huge`, fill values become NaN.
+
+    A shuffled chunk holds all first bytes, then all second bytes, and so on. Numba is little-endian everywhere.
+    """
     for row in range(sources.size):
         span = slice(sources[row], sources[row] + length)
         first, second, third, fourth = planes[0, span], planes[1, span], planes[2, span], planes[3, span]

@@ -1,0 +1,1 @@
+"""Downloads ERA5 from the Climate Data Store."""

@@ -1,0 +1,1 @@
+"""Downloads CMIP6 from the Earth System Grid Federation."""

@@ -1,0 +1,1 @@
+"""The `check` command, and its tests of files, grids and values."""

@@ -1,0 +1,1 @@
+"""The `climatology` job: averages an input by month."""

@@ -1,0 +1,1 @@
+"""The `legacy` job: NCAR's own three stages."""

@@ -1,0 +1,1 @@
+"""A study, as namelist.wrfbc describes it: the commands `init`, `run` and `batch`."""

@@ -1,0 +1,280 @@
+"""Reads `namelist.wrfbc`, which describes a study: its two climatologies, and the cases to correct."""
+
+import glob
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from wrfbc.core.errors import WrfbcError, suggestion
+from wrfbc.core.remedies import OTHER_NAMES
+from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings
+from wrfbc.runtime.namelist import Group, read_namelist
+from wrfbc.runtime.options import date, from_text, options_of, year_range
+from wrfbc.runtime.paths import PathLike, as_list, is_address
+from wrfbc.study.spelling import spelling_keys
+
+_GROUPS = ("wrfbc", "model", "reference", "case")
+_NOT_KEYS = {"case", "like", "dry_run"}
+_MODEL_ONLY = {"variable", "member", "weights", "resolution"}  # in &wrfbc, these do not reach the reference
+_CASES_ONLY = {"bbox", "wps", "mesh", "target"}  # and these no climatology, since a case may have its own
+_VARIABLE = re.compile(r"\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A climatology of the study, and the input to make it from. Without `inputs`, the file must exist already."""
+
+    path: Path
+    inputs: list[str]
+    settings: ClimatologySettings
+    experiment: str = ""  # of CMIP6, if the input is the study's download
+    is_era5: bool = False  # its one input is a folder that `--download` fills
+
+
+@dataclass(frozen=True)
+class Case:
+    """One `&case` group: a scenario and period to correct."""
+
+    name: str
+    inputs: list[str]
+    settings: CorrectionSettings
+    periods: list[Baseline]  # to be made from the case's own input
+    experiment: str = ""
+
+
+@dataclass(frozen=True)
+class Archive:
+    """The CMIP6 download, for the groups that name an `experiment` in place of input files."""
+
+    folder: Path
+    source_id: str
+    index: list[str]
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a namelist.wrfbc describes."""
+
+    path: Path
+    model: Baseline
+    reference: Baseline
+    cases: list[Case]
+    archive: Archive
+
+    def named(self, name: str | None) -> list[Case]:
+        """Return the case with this name, in any letter case; or all cases for None."""
+        cases = [case for case in self.cases if name is None or case.name.lower() == name.lower()]
+        if name is not None and not cases:
+            raise WrfbcError(f"{self.path} has no case '{name}'.", suggestion(name, [case.name for case in self.cases]))
+        return cases
+
+    def require_downloads(self) -> None:
+        """Raise an error if no group names anything to download."""
+        if not (self.reference.is_era5 or self.model.experiment or any(case.experiment for case in self.cases)):
+            fix = "Give &model and &case an experiment, or &reference era5, in place of input, as 'wrfbc init' does."
+            raise WrfbcError(f"{self.path} names nothing to download.", fix)
+
+
+def read_study(path: PathLike) -> Study:
+    """Read and check a namelist.wrfbc. A group inherits the keys of `&wrfbc` that apply to it."""
+    path = Path(path)
+    groups: dict[str, list[Group]] = {name: [] for name in _GROUPS}
+    for group in read_namelist(path):
+        if group.name not in groups:
+            raise WrfbcError(f"{path}: &{group.name} is not a known group.", suggestion(group.name, _GROUPS))
+        groups[group.name].append(group)
+    for name, found in groups.items():
+        if name != "wrfbc" and not found:
+            raise WrfbcError(f"{path} has no &{name} group.")
+        if name != "case" and len(found) > 1:
+            raise WrfbcError(f"{path} has {len(found)} &{name} groups.", "Only &case may be repeated.")
+    shared = groups["wrfbc"][0] if groups["wrfbc"] else Group(path, "wrfbc")
+    shared.only(_keys("cmip6", "source_id", "index", *options_of(ClimatologySettings), *options_of(CorrectionSettings)))
+    out = _resolve_path(shared, "out", shared.text("out", "OUTPUT"))
+    folder = _resolve_path(shared, "cmip6", shared.text("cmip6", "CMIP6"))
+    archive = Archive(folder, shared.text("source_id", ""), shared.texts("index", []))
+
+    def baseline(group: Group, **fixed: Any) -> Baseline:
+        """Read `&model` or `&reference`. `fixed` holds settings that the namelist cannot change."""
+        fetched = "era5" if group.name == "reference" else "experiment"
+        group.only(_keys("input", fetched, "climatology", *options_of(ClimatologySettings)))
+        has_input = "input" in group or fetched in group
+        if not has_input and "climatology" not in group:
+            raise group.error("input", "is not set.", "Give the files to average, or a climatology that is there.")
+        inherited = _without(_values(shared, ClimatologySettings), _CASES_ONLY)
+        if group.name == "reference":
+            inherited = _without(inherited, _MODEL_ONLY)
+        file = out / f"{group.name}.nc"
+        if "climatology" in group:
+            file = _resolve_path(group, "climatology", group.text("climatology"))
+        settings = _build(group, ClimatologySettings, inherited | _values(group, ClimatologySettings) | fixed)
+        inputs = _inputs(group, archive) if has_input else []
+        return Baseline(file, inputs, settings, group.text("experiment", ""), "era5" in group)
+
+    model = baseline(groups["model"][0])
+    reference = baseline(groups["reference"][0], like=model.path)
+    if reference.is_era5 and model.inputs and not reference.settings.years_given:  # the download needs them first
+        reference = replace(reference, settings=replace(reference.settings, years=model.settings.years))
+    cases = [_case(group, shared, model, out, archive) for group in groups["case"]]
+    if len({case.name.lower() for case in cases}) < len(cases):
+        raise WrfbcError(f"{path} has two cases of the same name.")
+    if model.path == reference.path:
+        raise WrfbcError(f"{path}: &model and &reference name the same climatology.")
+    return Study(path, model, reference, cases, archive)
+
+
+def _case(group: Group, shared: Group, model: Baseline, out: Path, archive: Archive) -> Case:
+    """Read a `&case` group, with the climatologies that its `period_years` ask for."""
+    group.only(_keys("name", "input", "experiment", "period_years", *options_of(CorrectionSettings)))
+    name, inputs, experiment = group.text("name"), _inputs(group, archive), group.text("experiment", "")
+    inherited, own = _values(shared, CorrectionSettings), _values(group, CorrectionSettings)
+    # One way to give the period replaces the other.
+    if "year" in own:
+        inherited = _without(inherited, {"start", "end"})
+    elif "start" in own or "end" in own:
+        inherited = _without(inherited, {"year", "n_years"})
+    values = {"out": out, **inherited, **own, "case": name}
+    periods = []
+    if "period_years" in group:
+        spans = _period_years(group)
+        if len(spans) == 1:
+            values.setdefault("period", [out / f"period_{name}.nc"])
+        else:
+            values.setdefault("period", [out / f"period_{name}_{first}-{last}.nc" for first, last in spans])
+        paths = as_list(values["period"])
+        if len(paths) != len(spans):
+            raise group.error("period", "must name one file for each pair of period_years.", "Or leave it out.")
+        read = {key: values[key] for key in _MODEL_ONLY if key in values}
+        for path, years in zip(paths, spans, strict=True):
+            settings = _build(group, ClimatologySettings, {**vars(model.settings), **read, "years": years})
+            periods.append(Baseline(Path(path), inputs, settings, experiment))
+    return Case(name, inputs, _build(group, CorrectionSettings, values), periods, experiment)
+
+
+def _period_years(group: Group) -> list[tuple[int, int]]:
+    """Read `period_years`: `2041, 2070, 2071, 2100`, or `'2041-2070', '2071-2100'`, or one year."""
+    text = _text(group, "period_years")
+    words = text.split(",")
+    if "-" not in text and len(words) % 2 == 0:
+        words = [f"{first}-{last}" for first, last in zip(words[::2], words[1::2], strict=True)]
+    try:
+        if len(words) > 1 and not all("-" in word for word in words):
+            raise ValueError(text)
+        spans = sorted(year_range(word) for word in words)
+    except ValueError:
+        raise group.error("period_years", "must be a first and a last year, for each period.") from None
+    if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):  # found now, not after they are made
+        raise group.error("period_years", "has periods that overlap.")
+    return spans
+
+
+def _keys(*names: str) -> list[str]:
+    """Return the namelist keys for these settings."""
+    return sorted({OTHER_NAMES.get(name, name) for name in names} - _NOT_KEYS)
+
+
+def _without(values: dict[str, Any], keys: set[str]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in keys}
+
+
+def _values(group: Group, settings: type) -> dict[str, Any]:
+    """Read those fields of a settings class that the group sets."""
+    texts: dict[str, Any] = {}
+    for name, declared in options_of(settings).items():
+        key = OTHER_NAMES.get(name, name)
+        if key not in group:
+            continue
+        if declared.kind == "switch":
+            texts[name] = group.flag(name)
+        elif declared.kind == "path":
+            texts[name] = _resolve_path(group, key, group.text(name))
+        elif declared.kind == "paths":
+            texts[name] = [_resolve_path(group, key, text) for text in group.texts(key)]
+        elif declared.parse in (str, date) and len(group.values[name]) > 1:
+            texts[name] = group.text(name)  # refuses the list
+        else:
+            texts[name] = _text(group, name)
+    try:
+        with spelling_keys():
+            return from_text(settings, texts)
+    except WrfbcError as error:
+        raise _with_location(group, error) from None
+
+
+def _text(group: Group, key: str) -> str:
+    """Return a key's values as the text that would follow its flag."""
+    if None in group.values[key]:
+        raise group.error(key, "has an empty place in its list.")
+    return ",".join(map(str, group.values[key]))
+
+
+def _build(group: Group, settings: type, values: dict[str, Any]) -> Any:
+    """Make a settings object. An error names the namelist's group and keys."""
+    try:
+        with spelling_keys():
+            return settings(**values)
+    except WrfbcError as error:
+        raise _with_location(group, error) from None
+
+
+def _with_location(group: Group, error: WrfbcError) -> WrfbcError:
+    """Return the error with the namelist's file and group in front."""
+    return WrfbcError(f"{group.path}, &{group.name}: {error.message}", error.fix)
+
+
+def _resolve_path(group: Group, key: str, text: str, escape: Callable[[str], str] = str) -> Path:
+    """Resolve a path relative to the namelist's folder, with ~ and $NAME expanded.
+
+    `escape` is applied to the parts that the user did not write, so that they do not act as a glob.
+    """
+
+    def value(found: re.Match[str]) -> str:
+        name = found[1] or found[2]
+        if not os.environ.get(name):  # a shell would make $SCRATCH/out into /out
+            raise group.error(key, f"names ${name}, which is not set.", "Export it, or write the path in full.")
+        return escape(os.environ[name])
+
+    text = os.path.expanduser(text.strip())
+    if not os.path.lexists(group.path.parent / text):  # a name may hold a dollar sign
+        text = _VARIABLE.sub(value, text)
+    return Path(escape(str(group.path.parent))) / text
+
+
+def _inputs(group: Group, archive: Archive) -> list[str]:
+    """Return a group's input files, folders and globs; or the folders of its download."""
+    for key in ("experiment", "era5"):
+        if key in group and "input" in group:
+            raise group.error(key, "cannot go with input.", "It stands for the files of a download.")
+        if key in group and not group.text(key).strip():
+            raise group.error(key, "is empty.")
+    if "era5" in group:
+        return [str(_resolve_path(group, "era5", group.text("era5")))]
+    if "experiment" in group:
+        return _downloaded(archive.folder, group.text("experiment"))
+    inputs = []
+    for text in group.texts("input"):
+        if not text.strip():
+            raise group.error("input", "holds an empty name.")
+        if is_address(text):
+            inputs.append(text.strip())
+            continue
+        path = _resolve_path(group, "input", text)
+        # The namelist's own folder may have characters in its name that a glob would act on.
+        inputs.append(str(path if os.path.exists(path) else _resolve_path(group, "input", text, glob.escape)))
+    return inputs
+
+
+def _downloaded(folder: Path, experiment: str) -> list[str]:
+    """Return the download's folders for an experiment.
+
+    A scenario also gets the historical run, whose last file may hold the scenario's first time.
+    """
+    runs = [folder / experiment]
+    if experiment.startswith("ssp"):
+        runs.append(folder / "historical")
+    there = [run for run in runs if any(run.glob("*.nc"))]
+    return [str(path) for path in (*(there or runs[:1]), folder / "fx")]

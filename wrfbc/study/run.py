@@ -1,0 +1,84 @@
+"""The `run` command: does a study's downloads, if they are asked for, and then its jobs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wrfbc.core.errors import WrfbcError
+from wrfbc.core.remedies import Remedy
+from wrfbc.pipeline.outcome import Outcome
+from wrfbc.runtime.options import python_command
+from wrfbc.runtime.paths import PathLike
+from wrfbc.runtime.progress import without_notices
+from wrfbc.study.work import Part, Work, do_work, is_finished, select_work
+
+
+@python_command()
+def run(
+    namelist: PathLike = "namelist.wrfbc",
+    case: str | None = None,
+    *,
+    download: bool = False,
+    workers: int | None = None,
+    dask: str | None = None,
+    overwrite: bool = False,
+    dry_run: bool = False,
+) -> list[Outcome]:
+    """Make the two climatologies that a namelist describes, then correct its cases; only what is not done yet.
+
+    Args:
+        namelist: A namelist.wrfbc. Its paths are relative to it.
+        case: The one case to correct. Default: all.
+        download: First fetch what the groups with `experiment` or `era5` lack.
+        workers: Processes, in place of the namelist's.
+        dask: The address of a Dask cluster to run on.
+        overwrite: Replace what was made with other settings or inputs.
+        dry_run: Check the inputs, and write nothing. If some are still to be fetched, only that is told.
+
+    Returns:
+        An Outcome for each download, then one for each climatology that has input, then one for each case.
+
+    Raises:
+        WrfbcError: The namelist is wrong, or any job's input is. All are looked at before the first job starts.
+
+    Examples:
+        >>> [len(outcome.files) for outcome in wrfbc.run("namelist.wrfbc")]
+        [4]
+    """
+    given = {"workers": workers, "dask": dask, "overwrite": overwrite, "dry_run": dry_run}
+    return [outcome for outcome, _ in run_study(namelist, case, "all", None, download, **given)]
+
+
+def run_study(
+    namelist: PathLike, case: str | None, stage: Part, year: int | None, download: bool, **given: Any
+) -> Iterator[tuple[Outcome, Path | None]]:
+    """Run a study, and yield each Outcome. That of a download comes with its folder, and the others with None."""
+    work = select_work(namelist, case, stage, year, **given)
+    if download or stage == "download":
+        from wrfbc.study.downloads import fetch_for  # it loads requests
+
+        lacks_input = False
+        for outcome, folder in fetch_for(work, given["dry_run"]):
+            lacks_input |= given["dry_run"] and outcome.kept < len(outcome.files)
+            yield outcome, folder
+        if lacks_input or stage == "download":
+            return
+        with without_notices():  # the download's folders may be new
+            work = select_work(namelist, case, stage, year, **given)
+    else:
+        _require_downloaded(work)
+    for outcome in do_work(work):
+        yield outcome, None
+
+
+def _require_downloaded(work: Work) -> None:
+    """Raise an error if the work needs a download that has not been made."""
+    inputs = [each.inputs for each in work.cases if each.experiment]
+    fetched = [each for each in work.baselines if each.experiment or each.is_era5]
+    inputs += [each.inputs for each in fetched if not is_finished(each, work.study)]
+    for folder, *_ in inputs:
+        if not Path(folder).exists():
+            raise WrfbcError(
+                f"{folder} is not there.",
+                [Remedy("Add {} to fetch it.", download=True), Remedy("With {}, that tells its size.", dry_run=True)],
+            )

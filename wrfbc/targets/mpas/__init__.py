@@ -1,0 +1,1 @@
+"""MPAS-Atmosphere, through init_atmosphere."""

@@ -1,0 +1,1 @@
+"""WRF, through metgrid and real.exe."""
