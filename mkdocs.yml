@@ -62,8 +62,10 @@ nav:
       - docs/outputs.md
       - docs/findings.md
       - docs/series-files.md
+      - docs/glossary.md
   - Background:
       - docs/method.md
       - docs/validation.md
       - docs/performance.md
       - docs/development.md
+      - CONTRIBUTING.md
