@@ -10,8 +10,9 @@ from wrfbc._version import __version__
 from wrfbc.core.errors import WrfbcError
 
 if TYPE_CHECKING:
+    from wrfbc.archives.cds.settings import Era5Settings
     from wrfbc.archives.download import download
-    from wrfbc.archives.settings import Cmip6Settings, Era5Settings
+    from wrfbc.archives.settings import Cmip6Settings
     from wrfbc.examine.checks.job import check
     from wrfbc.examine.compare import diff
     from wrfbc.examine.dataset import export
@@ -73,7 +74,7 @@ _MODULES = {
     "Cmip6Settings": "archives.settings",
     "CorrectionSettings": "pipeline.settings",
     "DownscaleSettings": "pipeline.settings",
-    "Era5Settings": "archives.settings",
+    "Era5Settings": "archives.cds.settings",
     "InputSettings": "pipeline.settings",
     "Outcome": "pipeline.outcome",
     "OutputSettings": "pipeline.settings",

@@ -1,8 +1,9 @@
 """`wrfbc.download`: the public function for CMIP6 and ERA5."""
 
 from wrfbc.archives.cds.era5 import download_era5
+from wrfbc.archives.cds.settings import Era5Settings
 from wrfbc.archives.esgf.download import download_cmip6
-from wrfbc.archives.settings import Cmip6Settings, Era5Settings
+from wrfbc.archives.settings import Cmip6Settings
 from wrfbc.pipeline.outcome import Outcome
 
 

@@ -1,4 +1,4 @@
-"""The settings of the downloads."""
+"""The settings that the downloads share, and those of the CMIP6 download."""
 
 import re
 from collections.abc import Sequence
@@ -12,14 +12,12 @@ from wrfbc.runtime.options import (
     YEARS_IN_ORDER,
     Rule,
     Settings,
-    number,
     option,
     options_of,
     require,
     settings_class,
     words,
     year_range,
-    years_option,
 )
 from wrfbc.runtime.paths import PathLike
 
@@ -28,7 +26,6 @@ Years = tuple[int, int]
 NAME = "[A-Za-z0-9][A-Za-z0-9-]{0,63}"  # all that CMIP6 allows in a model's, an experiment's or a member's name
 ADDRESS = re.compile("https?://[!-~]{1,2000}")
 FIRST_SCENARIO_YEAR = 2015
-_FIRST_ERA5_YEAR = 1940
 _CMIP_NAME: Rule = (re.compile(NAME).fullmatch, "takes one name, of letters, digits and hyphens")
 
 
@@ -119,31 +116,3 @@ def years_of(experiment: str) -> Years:
     if experiment.startswith("ssp"):
         return FIRST_SCENARIO_YEAR, 9999
     return 1, 9999
-
-
-@settings_class("Data")
-class Era5Settings(DownloadSettings):
-    """The settings of `download`, for ERA5's monthly means.
-
-    Examples:
-        >>> wrfbc.Era5Settings(years="1981-2005", by_hour=True).resolution
-        1.0
-    """
-
-    years: Years = years_option(REQUIRED, "The first and last year.")
-    out: PathLike = option("ERA5", "The folder to fill. Default: ERA5.", "DIR", "-o", kind="path")
-    by_hour: bool = option(False, "A mean for each of 00, 06, 12 and 18 UTC, for climatology --by-hour.")
-    resolution: float = option(
-        1.0,
-        "The grid's spacing. Default: 1.",
-        "DEGREES",
-        parse=number,
-        rules=(
-            (lambda step: 0.25 <= step <= 10, "must be from 0.25, which is ERA5's own, to 10"),
-            (lambda step: abs(90 / step - round(90 / step)) < 1e-6, "must divide 90"),
-        ),
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(self.years[0] >= _FIRST_ERA5_YEAR, "years", f"cannot start before {_FIRST_ERA5_YEAR}, as ERA5 does not")

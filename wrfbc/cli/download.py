@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wrfbc.archives.settings import Cmip6Settings, Era5Settings
+from wrfbc.archives.cds.settings import Era5Settings
+from wrfbc.archives.settings import Cmip6Settings
 from wrfbc.cli.flags import with_settings
 from wrfbc.core.errors import WrfbcError, abridged, counted, human_size
 from wrfbc.pipeline.outcome import Outcome

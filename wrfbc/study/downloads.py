@@ -6,11 +6,12 @@ from itertools import chain
 from pathlib import Path
 
 from wrfbc.archives.cds.era5 import download_era5
+from wrfbc.archives.cds.settings import Era5Settings
 from wrfbc.archives.esgf.download import fetch_plan
 from wrfbc.archives.esgf.plan import plan_cmip6
 from wrfbc.archives.region import Box, around, region_of
 from wrfbc.archives.saved import alone_in
-from wrfbc.archives.settings import Cmip6Settings, Era5Settings, Years, years_of
+from wrfbc.archives.settings import Cmip6Settings, Years, years_of
 from wrfbc.core.errors import WrfbcError
 from wrfbc.pipeline.outcome import Outcome
 from wrfbc.runtime.progress import log

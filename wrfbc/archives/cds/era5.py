@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from wrfbc.archives.cds.client import Cds, Request
+from wrfbc.archives.cds.settings import Era5Settings
 from wrfbc.archives.region import GLOBE, Box, region_of, widened
 from wrfbc.archives.saved import ANOTHER_FOLDER, PARTIAL, alone_in, damaged, read_saved, save
-from wrfbc.archives.settings import Era5Settings
 from wrfbc.archives.transfer import Transfers, Unavailable
 from wrfbc.core.calendars import month_start
 from wrfbc.core.errors import WrfbcError, abridged
