@@ -100,6 +100,38 @@ def test_cases_wait_for_the_climatologies_and_the_check_for_the_cases(tmp_path, 
     subprocess.run([program("shellcheck"), *scripts], check=True)
 
 
+@pytest.mark.parametrize("scheduler", INDEX)
+def test_a_download_outlasts_its_walltime_and_only_then_submits_the_rest(tmp_path, monkeypatch, scheduler):
+    python = tmp_path / "python"
+    python.write_text('#!/bin/bash\neval "$DOWNLOAD"\n')
+    python.chmod(0o755)
+    monkeypatch.setattr("sys.executable", str(python))
+    path = tmp_path / "namelist.wrfbc"
+    path.write_text(
+        """&wrfbc source_id='MIROC6' / &model experiment='historical' / &reference era5='ERA5' /
+        &case name='C', experiment='ssp585', year=2050 /"""
+    )
+    folder = tmp_path / "it's $here"
+    scripts = batch(path, scheduler, folder, walltime="00:00:01", download_queue="transfer")
+    subprocess.run([program("shellcheck"), scripts[0], scripts[-1]], check=True)
+    assert len(submit(scripts[-1], tmp_path)) == 1
+
+    def after(download):
+        """The job's exit status, and the scripts that it submits."""
+        (tmp_path / "calls").write_text("")
+        environment = {"PATH": f"{tmp_path}:{os.defpath}", "CALLS": str(tmp_path / "calls"), "DOWNLOAD": download}
+        status = subprocess.run(["bash", scripts[0]], env=environment, cwd="/").returncode
+        return status, [call.split()[-1] for call in (tmp_path / "calls").read_text().splitlines()]
+
+    assert after("exec sleep 60") == (0, ["download.sh"])
+    assert (folder / "logs/download.count").read_text() == "2\n"
+    assert after("exit 2") == (2, [])
+    assert after("exit 0") == (0, ["climatologies.sh", "case1-C.sh", "check.sh"])
+    (folder / "logs/download.count").write_text("100")
+    assert after("exit 124") == (2, [])
+    assert submit(scripts[-1], tmp_path)[-1].endswith("download.sh") and after("exit 124") == (0, ["download.sh"])
+
+
 @pytest.mark.parametrize(("setting", "flags"), [("", ""), ("workers=16", "--workers 128")])
 def test_a_job_fits_its_workers_to_its_memory_unless_the_namelist_sets_them(tmp_path, monkeypatch, setting, flags):
     python = tmp_path / "python"
@@ -137,7 +169,7 @@ def test_years_come_from_dates_or_input_and_indices_stay_within_limits(tmp_path)
     ("scheduler", "expected"),
     [
         ("slurm", "--cpus-per-task=8 --time=12:30:00 --mem=16G --account=P1 --partition=main --array=0-0 -x"),
-        ("pbs", "select=1:ncpus=8:mem=16gb walltime=12:30:00 -A P1 -q main -x"),
+        ("pbs", "select=1:ncpus=8:ompthreads=8:mem=16gb walltime=12:30:00 -A P1 -q main -x"),
     ],
 )
 def test_options_reach_the_directives(tmp_path, scheduler, expected):

@@ -48,16 +48,19 @@ def faults_in(dataset, request):
         each["name"]: each.get("details")
         for each in json.loads(real_data(f"archives/cds/{kind}.form.json").read_text())
     }
-    faults = [
-        key for key in form.keys() & {"variable", "year", "month", "time", "pressure_level"} if key not in request
-    ]
+    needed, since = {"product_type", "variable", "year", "month", "day", "time", "pressure_level"}, dict(SINCE)
+    if dataset.endswith("-monthly-means"):
+        del form["day"]
+    else:
+        del since["product_type"]
+    faults = [key for key in form.keys() & needed if key not in request]
     for key, given in request.items():
         if key == "area":
             north, west, south, east = given
             edges = form[key]["range"]
             is_valid = edges["s"] <= south < north <= edges["n"] and edges["w"] <= west < east <= edges["e"]
-        elif key in SINCE or key in form:
-            groups = [{"values": SINCE[key]}] if key in SINCE else form[key].get("groups", [form[key]])
+        elif key in since or key in form:
+            groups = [{"values": since[key]}] if key in since else form[key].get("groups", [form[key]])
             allowed = {value.removesuffix("_hpa") for group in groups for value in group["values"]}
             is_valid = set([given] if isinstance(given, str) else given) <= allowed
         else:
@@ -65,6 +68,10 @@ def faults_in(dataset, request):
         if not is_valid:
             faults.append(key)
     return faults
+
+
+def _recorded(fault):
+    return json.loads(real_data("archives/cds/cds_error_replies.json").read_text())[fault]
 
 
 @cache
@@ -96,13 +103,25 @@ def _dated(message, year, hour):
     return bytes(message)
 
 
+def _analysis(message, year, day, hour):
+    """The same values as an instant of the stream oper."""
+    message = bytearray(_dated(message, year, None))
+    message[22:24], message[26:31], message[51:53] = (day, hour), bytes(5), (1025).to_bytes(2)
+    return bytes(message)
+
+
 class Cds(Server):
-    """It has these pressure `levels`, on one global grid whatever is asked. `environment` points a client at it."""
+    """It has these pressure `levels`, on one global grid whatever is asked. `environment` points a client at it.
+
+    Each job takes the next of `outcomes`, or else `outcome`: a state, "queue_full", "expired", "forgotten", "no file"
+    or "short". Every hour of a month has that month's mean values.
+    """
 
     def __init__(self, levels=(1000, 850, 500, 200)):
         super().__init__()
         self.messages, self.jobs = _year(tuple(levels)), []
         self.limit, self.licensed, self.last_month, self.outcome = 120_000, True, 12, "successful"
+        self.outcomes, self.estimates = [], True
         self.environment = {"ECMWF_DATASTORES_URL": f"{self.url}/api", "ECMWF_DATASTORES_KEY": KEY}
 
     def answer(self, request):
@@ -118,34 +137,65 @@ class Cds(Server):
                 return 200, {"id": dataset}
             case ["processes", dataset, action]:
                 return self._process(dataset, action, json.loads(body)["inputs"])
-            case ["jobs", number] if int(number) < len(self.jobs):
-                job = self.jobs[int(number)]
-                status = job["states"].pop(0) if job["states"] else job["outcome"]
-                return 200, {"status": status, "links": [{"rel": "self", "href": self.url + path}]}
-            case ["jobs", number, "results"] if self.jobs[int(number)]["outcome"] == "successful":
-                href = f"/cache/{number}.grib"
-                return 200, {"asset": {"value": {"href": self.url + href, "file:size": len(self.files[href])}}}
-            case ["jobs", _, "results"]:
-                return 400, {"title": "The job has failed", "traceback": "MARS is down"}
+            case ["jobs", number, *results] if int(number) < len(self.jobs):
+                return self._results(number) if results else self._status(number, path)
         return 404, {"title": "not found"}
 
+    def _status(self, number, path):
+        job = self.jobs[int(number)]
+        status = job["states"].pop(0) if job["states"] else job["outcome"]
+        if status == "forgotten":
+            return 404, {"title": "job not found"}
+        if status in ("queue_full", "expired"):
+            status = _recorded(status)["job_status"]
+        elif status in ("no file", "short"):
+            status = "successful"
+        return 200, {"status": status, "links": [{"rel": "self", "href": self.url + path}]}
+
+    def _results(self, number):
+        outcome, href = self.jobs[int(number)]["outcome"], f"/cache/{number}.grib"
+        if outcome in ("queue_full", "expired"):
+            return _recorded(outcome)["results_http_status"], _recorded(outcome)["results_body"]
+        if outcome == "rejected":
+            return 400, {"title": "The job has been rejected", "traceback": "This dataset is closed"}
+        if outcome == "failed":
+            return 400, {"title": "The job has failed", "traceback": "MARS is down"}
+        return 200, {"asset": {"value": {"href": self.url + href, "file:size": len(self.files.get(href, "lost"))}}}
+
     def _process(self, dataset, action, inputs):
-        cost = math.prod(len(inputs.get(key, [0])) for key in ("variable", "year", "month", "time", "pressure_level"))
+        keys = "variable", "year", "month", "day", "time", "pressure_level"
+        cost = math.prod(len(inputs.get(key, [0])) for key in keys)
         if action == "costing":
-            return 200, {"id": "size", "cost": cost, "limit": self.limit}
+            return (200, {"id": "size", "cost": cost, "limit": self.limit}) if self.estimates else (404, {})
         if faults_in(dataset, inputs):
             return 400, {"title": "invalid request", "detail": str(faults_in(dataset, inputs))}
         if not self.licensed:
             return 403, {"title": "required licences not accepted", "detail": f"by the holder of {KEY}"}
         if cost > self.limit:
             return 403, {"title": "cost limits exceeded"}
-        job = {"dataset": dataset, "inputs": inputs, "states": ["accepted", "running"], "outcome": self.outcome}
+        try:
+            outcome = self.outcomes.pop(0)
+        except IndexError:
+            outcome = self.outcome
+        job = {"dataset": dataset, "inputs": inputs, "states": ["accepted", "running"], "outcome": outcome}
         self.jobs.append(job)
         number = next(at for at, other in enumerate(self.jobs) if other is job)
-        self.files[f"/cache/{number}.grib"] = self._grib(inputs)
+        if outcome == "short":
+            inputs = inputs | {"variable": inputs["variable"][:-1] or ["2m_temperature"]}
+        if outcome != "no file":
+            self.files[f"/cache/{number}.grib"] = self._grib(inputs)
         return 201, {"links": [{"rel": "monitor", "href": f"{self.url}/api/retrieve/v1/jobs/{number}"}]}
 
     def _grib(self, inputs):
+        if "day" in inputs:
+            (year,), (month,) = inputs["year"], inputs["month"]
+            return b"".join(
+                _analysis(self.messages[int(month), PARAMETERS[name], level and int(level)], int(year), int(day), hour)
+                for day in inputs["day"]
+                for hour in [int(time[:2]) for time in inputs["time"]]
+                for level in inputs.get("pressure_level", [None])
+                for name in inputs["variable"]
+            )
         by_hour = inputs["product_type"][0].endswith("hour_of_day")
         return b"".join(
             _dated(self.messages[int(month), PARAMETERS[name], level and int(level)], int(year), hour)

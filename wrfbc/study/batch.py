@@ -30,10 +30,23 @@ _DOWNLOAD_HERE = """\
 echo "Fetching on this node; see $PWD/logs/download.log"
 bash download.sh || { tail logs/download.log >&2; exit 2; }
 first=$(submit climatologies.sh)"""
-_DOWNLOAD_AS_A_JOB = """\
-job=$(submit download.sh)
-echo "download.sh: $job"
-first=$(submit climatologies.sh "$job")"""
+# download.sh calls submit.sh back: with "unfinished" at its time limit, and with "fetched" when all is there.
+_MOST_DOWNLOAD_JOBS = 100
+_DOWNLOAD_AS_JOBS = f"""\
+if [[ ${{1:-}} != fetched ]]; then
+    count=1
+    [[ ${{1:-}} != unfinished ]] || count=$(($(<logs/download.count) + 1))
+    if ((count > {_MOST_DOWNLOAD_JOBS})); then
+        echo "The download is unfinished after {_MOST_DOWNLOAD_JOBS} jobs. To go on, run $PWD/submit.sh again." >&2
+        exit 2
+    fi
+    echo "$count" >logs/download.count
+    job=$(submit download.sh)
+    echo "download.sh: $job. The other jobs are submitted once all is fetched; see $PWD/logs/download.log"
+    exit
+fi
+first=$(submit climatologies.sh)"""
+_TIME_TO_STOP = 300  # seconds of a download's walltime, to end it and submit the next job
 
 
 @python_command()
@@ -67,7 +80,7 @@ def batch(
         setup: Shell lines that each job runs first.
         directives: More options for the scheduler, as in "--qos=long".
         download: The last script first fetches what the study lacks, on the node where it is run.
-        download_queue: Fetch in a job of this queue instead, whose nodes have a network.
+        download_queue: Fetch in jobs of this queue instead, as many as it takes. Its nodes need a network.
         overwrite: Replace scripts that differ from the new ones.
 
     Returns:
@@ -105,8 +118,9 @@ def batch(
     if download or download_queue:
         study.require_downloads()
         alone = replace(jobs, request=replace(request, queue=download_queue or queue, cores=1))
-        scripts = {"download.sh": alone.script("download", f"{run} --stage download"), **scripts}
-        start = _DOWNLOAD_AS_A_JOB if download_queue else _DOWNLOAD_HERE
+        script = alone.script("download", f"{run} --stage download", chained=bool(download_queue))
+        scripts = {"download.sh": script, **scripts}
+        start = _DOWNLOAD_AS_JOBS if download_queue else _DOWNLOAD_HERE
     scripts["submit.sh"] = jobs.submission(start, arrays)
 
     contents = {Path(out, name): text.encode(errors="surrogateescape") for name, text in scripts.items()}
@@ -153,8 +167,11 @@ class _Jobs:
     logs: Path
     has_workers: bool  # the namelist sets them. If it does not, each job fits them to its memory
 
-    def script(self, name: str, command: str, years: Sequence[int] = ()) -> str:
-        """Return a job script that runs `wrfbc command`. With `years`, it is an array with a task for each."""
+    def script(self, name: str, command: str, years: Sequence[int] = (), chained: bool = False) -> str:
+        """Return a job script that runs `wrfbc command`.
+
+        With `years`, it is an array with a task for each. A `chained` job submits what follows it.
+        """
         lines = ["#!/bin/bash", *self.scheduler.header(f"wrfbc-{name}", self.request, len(years), self.logs), "set -e"]
         log_name = name
         if years:
@@ -176,7 +193,26 @@ class _Jobs:
         if self.has_workers:
             command += ' --workers "$WRFBC_CORES"'
         # -P keeps Python from importing what lies in the job's working directory.
-        return "\n".join([*lines, f"exec {quoted(sys.executable)} -P -m wrfbc {command}", ""])
+        command = f"{quoted(sys.executable)} -P -m wrfbc {command}"
+        return "\n".join([*lines, self._chained(command) if chained else f"exec {command}", ""])
+
+    def _chained(self, command: str) -> str:
+        """Return the lines that run the download until just before the time limit, and then submit what follows.
+
+        A dependency cannot do this, since the number of jobs is not known beforehand.
+        """
+        spare = min(_TIME_TO_STOP, self.request.seconds // 4)
+        limit, submit = self.request.seconds - spare, f"bash {quoted(self.logs.parent / 'submit.sh')}"
+        return f"""\
+status=0
+timeout --foreground --kill-after={spare // 2 + 1} $((SECONDS < {limit} ? {limit} - SECONDS : 1)) {command} || status=$?
+if ((status == 0)); then
+    exec {submit} fetched
+elif ((status == 124 || (status == 137 && SECONDS >= {limit}))); then  # stopped or killed by timeout
+    exec {submit} unfinished
+fi
+echo "The download has failed, so no further job is submitted. To go on, run submit.sh again."
+exit "$status\""""
 
     def submission(self, start: str, arrays: list[str]) -> str:
         """Return submit.sh, which submits all jobs with their dependencies. `start` submits the first."""

@@ -48,6 +48,12 @@ class Resources:
             if value is not None and not re.fullmatch(pattern, value, re.ASCII):
                 raise WrfbcError(f"{spell(name)} cannot be {value!r}.", f"It takes {rule}.")
 
+    @property
+    def seconds(self) -> int:
+        """The walltime in seconds."""
+        hours, minutes, seconds = map(int, self.walltime.split(":"))
+        return 3600 * hours + 60 * minutes + seconds
+
 
 class Slurm:
     """Slurm's environment variables, submit command and directives."""
@@ -86,7 +92,7 @@ class Pbs:
         memory = f":mem={request.memory.lower().removesuffix('b')}b" if request.memory else ""
         options = [
             f"-N {name}",
-            f"-l select=1:ncpus={request.cores}{memory}",
+            f"-l select=1:ncpus={request.cores}:ompthreads={request.cores}{memory}",  # ompthreads sets NCPUS
             f"-l walltime={request.walltime}",
             request.account and f"-A {request.account}",
             request.queue and f"-q {request.queue}",
