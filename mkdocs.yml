@@ -41,6 +41,7 @@ nav:
   - Upgrading: docs/upgrading.md
   - How to:
       - docs/download.md
+      - docs/era5.md
       - docs/own-files.md
       - docs/ncar.md
       - docs/climatologies.md

@@ -154,8 +154,10 @@ def test_batch_fetches_on_the_submitting_node_or_in_a_queue_of_its_own(node, tmp
     node.publish_member()
     namelist = study(tmp_path, node, "experiment='historical', year=1981")
     scripts = wrfbc.batch(namelist, "pbs", tmp_path / "queued", queue="main", cores=8, download_queue="copyq")
-    assert {"-q copyq", "-l select=1:ncpus=1"} <= set(directives(scripts[0])) and "-q main" in directives(scripts[1])
-    assert submit(scripts[-1], tmp_path)[:2] == ["download.sh", "-W depend=afterok:1[].server climatologies.sh"]
+    assert {"-q copyq", "-l select=1:ncpus=1:ompthreads=1"} <= set(directives(scripts[0])) and "-q main" in directives(
+        scripts[1]
+    )
+    assert submit(scripts[-1], tmp_path) == ["download.sh"]
     assert not node.asked
 
     here = wrfbc.batch(namelist, "slurm", tmp_path / "here", download=True)

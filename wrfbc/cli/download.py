@@ -58,7 +58,7 @@ def cmip6(*, as_json: AsJson = False, settings: Cmip6Settings) -> None:
 
 @with_settings(Era5Settings)
 def era5(*, as_json: AsJson = False, settings: Era5Settings) -> None:
-    """Fetch ERA5's monthly means from the Climate Data Store, as the reference."""
+    """Fetch ERA5 from the Climate Data Store: monthly means as the reference, or an event's time steps."""
     from wrfbc.archives.cds.era5 import download_era5, plan_era5
 
     if as_json:

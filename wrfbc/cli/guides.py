@@ -43,7 +43,11 @@ GUIDES = {
         "--source-id --years --out --bbox --wps --dry-run",
         resumes=True,
     ),
-    "download era5": Guide(["--years 1981-2005 -o ERA5"], "--out --dry-run", resumes=True),
+    "download era5": Guide(
+        ["--years 1981-2005 -o ERA5", "--wps namelist.wps -o ERA5-event"],
+        "--years --start --end --out --dry-run",
+        resumes=True,
+    ),
     "series adjust": Guide(
         ["--observed stations.nc --historical past.nc --future future.nc --var tasmax -o adjusted.nc"],
         "--method --window --years",

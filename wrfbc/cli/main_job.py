@@ -136,7 +136,7 @@ def batch(
         bool, typer.Option("--download", help="Download first, on the node where submit.sh runs.")
     ] = False,
     download_queue: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Download first, in a job of this queue.")
+        str | None, typer.Option(metavar="NAME", help="Download first, in jobs of this queue.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace scripts that differ.")] = False,
 ) -> None:
