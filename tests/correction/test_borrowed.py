@@ -139,7 +139,7 @@ def test_a_namelist_makes_its_periods_and_gives_the_same_files(century, tmp_path
     [
         (lambda s: {"period": None}, "needs --period"),
         (lambda s: {"future": s["future"][1:]}, "6 --from and 5 --to"),
-        (lambda s: {"period": s["period"][1:]}, "but no --period is"),
+        (lambda s: {"period": s["period"][1:]}, "but no --period file covers"),
         (lambda s: {"period": [*s["period"], s["period"][0]]}, "overlap"),
         (lambda s: {"present": s["present"][1:], "future": s["future"][1:]}, "not borrowed from the same models"),
         (lambda s: {"present": s["present"][::-1]}, "must be of one model"),
