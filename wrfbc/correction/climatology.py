@@ -73,6 +73,12 @@ class Climatology:
     stores: list[FileStore] = field(default_factory=list)  # its files, as they were when it was opened
     whole: UncutGrid | None = None
     revisions: list[str] = field(default_factory=list)  # those of pipeline/resume/revisions.py that it follows
+    interpolated: list[float] = field(default_factory=list)  # Pa: levels that its monthly input lacked
+
+    @property
+    def is_of_monthly_means(self) -> bool:
+        """Whether its upper air was made from monthly means. NCAR's files do not tell, and have no recipes."""
+        return self.changes.get("TT") == "monthly" and bool(self.recipes.get("TT"))
 
     @property
     def span(self) -> tuple[int, int] | None:
@@ -164,6 +170,8 @@ def write_climatology(climatology: Climatology, parts: Iterable[tuple[Fields, Fi
     }
     if c.revisions:
         attributes["revisions"] = ", ".join(c.revisions)
+    if c.interpolated:
+        attributes["interpolated_levels"] = np.array(c.interpolated)
     with new_netcdf(c.path, attributes | {name: getattr(c, name) for name in _NOTES}) as dataset:
         dataset.set_fill_off()
         add_axis(dataset, "month", np.array(c.months, np.int32), {"long_name": "month of the year", "units": "1"})
@@ -256,6 +264,7 @@ def read_climatology(path: Path) -> Climatology:
             tops={key: float(variable.top_level) for key, variable in held.items() if hasattr(variable, "top_level")},
             version=str(notes.get("wrfbc_version", "")),
             revisions=str(notes["revisions"]).split(", ") if "revisions" in notes else [],
+            interpolated=levels[np.isin(levels, notes.get("interpolated_levels", []))].tolist(),
             stores=[FileStore.of(path)],
             whole=_read_whole(dataset, Grid(lat, lon)),
             **{name: str(notes[name]) for name in _NOTES if name in notes},

@@ -51,6 +51,7 @@ class Comparison:
         self._readers: dict[Climatology, Reader] = {}
         self._donors: dict[str, np.ndarray] = {}
         self._limiting = self.members  # the climatologies whose tops count
+        self.unmeasured: list[float] = []  # Pa: levels whose difference is interpolated from their neighbours'
 
     def as_high_as(self, other: "Comparison") -> "Comparison":
         """Return a copy whose differences also fade out above the top levels of `other`. It is open while this is."""
@@ -90,6 +91,8 @@ class Comparison:
             lower, upper = (self.difference(key, each, hour) for each in levels[above - 1 : above + 1])
             share = np.log(level / levels[above - 1]) / np.log(levels[above] / levels[above - 1])
             return lower + np.float32(share) * (upper - lower)
+        if level is not None and key != "RH" and np.isclose(self.unmeasured, level).any():
+            return self._to_output_grid(key, self._difference_between_levels(key, level, hour))
         return self._to_output_grid(key, self._difference_on_level(key, level, hour))
 
     def borrowed(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
@@ -137,6 +140,23 @@ class Comparison:
     def _difference_on_level(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
         """Target minus base, on the climatologies' own grid and on one of their levels."""
         return self._mean(self.target, key, level, hour) - self._mean(self.base, key, level, hour)
+
+    def _difference_between_levels(self, key: str, level: float, hour: int | None) -> np.ndarray:
+        """Interpolate the difference in ln p to a level that the base's input lacked.
+
+        The base is a straight line there, so the curvature of the target's profile would count as bias. Where the
+        lower neighbour is under the ground, the level keeps its own difference. So does RH, whose profile differs too
+        much from one climate to another.
+        """
+        own = self._difference_on_level(key, level, hour)
+        measured = [each for each in self.base.levels_of(key) if each and each not in self.unmeasured]
+        lower = min((each for each in measured if each > level), default=None)
+        upper = max((each for each in measured if self.top(key) <= each < level), default=None)
+        if lower is None or upper is None or "PSFC" not in self.base.changes:
+            return own
+        below, above = (self._difference_on_level(key, each, hour) for each in (lower, upper))
+        between = below + np.float32(np.log(level / lower) / np.log(upper / lower)) * (above - below)
+        return np.where(lower < self._mean(self.base, "PSFC", None, None), between, own)
 
     def _height_difference_aloft(self, level: float, hour: int | None) -> np.ndarray:
         """Return the difference in height above the top level, by the hypsometric equation.

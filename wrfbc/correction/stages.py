@@ -80,8 +80,11 @@ def bias_correction(
     model, reference = baseline
     compatibility.require_same_model_as_input(source, model, reference, periods)
     compatibility.require_pairs_of_one_model(pairs)
+    compatibility.notice_unlike_origins([(model, period) for period in periods or [model]] + list(pairs))
     is_joined = bool(pairs) or len(periods) > 1
     bias = Comparison(model, reference, periods[0] if periods and not is_joined else None, source.grid)
+    if not source.clock.stream.is_monthly:  # monthly input is interpolated as its climatology was
+        bias.unmeasured = model.interpolated
     keys = compatibility.fields_to_correct(source, bias, periods, list(methods), choices.allow_missing)
     chosen = compatibility.possible_methods(source, bias, {key: methods[key] for key in keys}, named)
     compatibility.require_periods_in_use(source, times, model, periods, bool(pairs), chosen.values())
@@ -170,6 +173,7 @@ def warming(
 ) -> Correction:
     """Build the stages of `pgw`, which add the mean change from the present to the future of each pair."""
     compatibility.require_pairs_of_one_model(pairs)
+    compatibility.notice_unlike_origins(pairs)
     comparisons = [ClimateChange(present, future, source.grid) for present, future in pairs]
     keys = compatibility.fields_to_warm(source, comparisons, keys, choices.allow_missing)
     methods = dict.fromkeys(keys, MEAN)

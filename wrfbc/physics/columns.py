@@ -7,6 +7,8 @@ import numpy as np
 
 Needs = dict[str, tuple[frozenset[str], ...]]
 
+_AT_THE_SURFACE = ("ps", "orog", "tas", "hurs", "uas", "vas")
+
 
 def alternatives(*choices: str) -> tuple[frozenset[str], ...]:
     """Turn strings such as "ta hus" into sets of inputs, any one of which is enough for an output."""
@@ -27,7 +29,7 @@ def as_columns(
     plane = next(iter(given.values())).shape[-2:] if given else ()
     inputs, outputs = {}, {}
     for key, array in given.items():
-        inputs[key] = merged(key, array, () if key in ("ps", "orog") else (nsource,), plane)
+        inputs[key] = merged(key, array, () if key in _AT_THE_SURFACE else (nsource,), plane)
         inputs[key].flags.writeable = False
     for key, array in out.items():
         outputs[key] = merged(key, array, () if key == "PMSL" or key.endswith("_SFC") else (ntarget,), plane)

@@ -5,6 +5,7 @@ RH is 100 e / es, and its phase says what es is:
 - water: over liquid water at every temperature, as real.exe and MPAS read it.
 - mixed: over ice below -20 C, over water above 0 C and linear between, as NCL's `relhum` has it.
 - ecmwf: over ice below 250.16 K, over water above 273.16 K and quadratic between, as in ERA-Interim and ERA5.
+- cmip: over ice below 0 C and over water above, as CMIP's tables define `hur` and `hurs`.
 """
 
 from collections.abc import Callable
@@ -50,9 +51,16 @@ def convert_phase(rh: ArrayLike, t: ArrayLike, have: str, want: Phase) -> np.nda
 
     Only the result is kept within 0 to 100, since air can be supersaturated over ice.
     """
+    if have == "cmip":
+        rh, have = rh * ice_over_water(t), "water"
     if PHASES[have] == PHASES[want]:
         return np.clip(np.asarray(rh, f32), ZERO, SATURATED)
     return _elementwise(_rescale, (rh, t, t), PHASES[have], PHASES[want])
+
+
+def ice_over_water(t: ArrayLike) -> np.ndarray:
+    """Return es_ice(T) / es_water(T) below 0 C, and 1 above."""
+    return _elementwise(_ice_over_water, (t,))
 
 
 def virtual_temperature(t: Any, q: Any) -> Any:
@@ -74,17 +82,21 @@ virtual_temperature_at = kernel(forceinline=True)(virtual_temperature)
 
 
 @kernel(forceinline=True)
+def _saturation_over_ice(t: f32) -> f32:
+    """Return es over ice (Pa), in Tetens' form with the IFS's constants."""
+    return f32(611.21) * exp(f32(22.587) * (t - f32(273.16)) / (t + f32(0.7)))
+
+
+@kernel(forceinline=True)
 def _saturation_pressure(t: f32, phase: int) -> f32:
     """Return the saturation vapour pressure es (Pa) in a phase.
 
     Over water, Bolton (1980): 611.2 exp(17.67 (T - 273.15) / (T - 29.65)).
-
-    Over ice, Tetens' form with the IFS's constants: 611.21 exp(22.587 (T - 273.16) / (T + 0.7)).
     """
     water = f32(611.2) * exp(f32(17.67) * (t - f32(273.15)) / (t - f32(29.65)))
     if phase == WATER:
         return water
-    ice = f32(611.21) * exp(f32(22.587) * (t - f32(273.16)) / (t + f32(0.7)))
+    ice = _saturation_over_ice(t)
     if phase == MIXED:
         liquid = clip((t - f32(253.15)) * f32(1 / 20), ZERO, ONE)
     else:
@@ -125,6 +137,12 @@ def _rescale(rh: np.ndarray, t_have: np.ndarray, t_want: np.ndarray, out: np.nda
     for i in range(out.size):
         ratio = _saturation_pressure(t_have[i], have) / _saturation_pressure(t_want[i], want)
         out[i] = clip(rh[i] * ratio, ZERO, SATURATED)
+
+
+@kernel()
+def _ice_over_water(t: np.ndarray, out: np.ndarray) -> None:
+    for i in range(out.size):
+        out[i] = clip(_saturation_over_ice(t[i]) / _saturation_pressure(t[i], WATER), ZERO, ONE)
 
 
 def _elementwise(loop: Callable[..., None], arrays: tuple[ArrayLike, ...], *phases: int) -> np.ndarray:

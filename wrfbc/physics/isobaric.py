@@ -25,11 +25,15 @@ NEEDS: Needs = {
     "VV_SFC": alternatives("va ta ps"),
 }
 HELPS_BELOW_GROUND = frozenset({"ta", "ps", "orog"})
+NEAR_SURFACE = {"TT": "tas", "RH": "hurs", "UU": "uas", "VV": "vas"}  # what ends each field's profile at the ground
 
 _HOLE_MARGIN = 5000  # Pa: a time mean lacks a level that was under the ground at any time
+_MONTHLY_HOLE_MARGIN = 11_000  # Pa: a month's deepest storm can take 925 hPa under the sea's surface
 _HIGHEST_GROUND = 45_000  # Pa, where ps is not known
 _SAME_LEVEL = 1e-6  # relative: the rounding of a level stored as float32
 _ADIABATIC_ALPHA = 2 / 7  # Rd / cp
+# m. The wind grows fast above 10 m, and under the ground a model's own levels give the wind of about this height.
+_LOWEST_MODEL_LEVEL = np.array(50, f32)
 
 
 def to_pressure_levels(
@@ -44,6 +48,9 @@ def to_pressure_levels(
     A level that the input has is copied, and others are linear in ln p. Under a column's lowest value, winds and RH
     keep that value, and temperature and height are extrapolated if all of HELPS_BELOW_GROUND is given. What cannot be
     known is NaN: holes above the ground, and levels above the input's top. A given `hur` must be in `rh_phase`.
+
+    If a quantity of NEAR_SURFACE is given with `ps`, its field runs from the lowest value to that one at the ground,
+    and is extrapolated from there.
     """
     if not out:
         return
@@ -111,7 +118,8 @@ class _Columns:
                 pending &= self.p[k] <= self.given["ps"]
             level[pending & ~np.isnan(values[k])] = k
         first_hole = np.append(self.p, np.inf)[level + 1]
-        return np.where(first_hole >= self.given.get("ps", _HIGHEST_GROUND) - _HOLE_MARGIN, level, -1)
+        margin = _MONTHLY_HOLE_MARGIN if "tas" in self.given else _HOLE_MARGIN
+        return np.where(first_hole >= self.given.get("ps", _HIGHEST_GROUND) - margin, level, -1)
 
     def pressure(self, level: np.ndarray) -> np.ndarray:
         """Return the pressure (Pa) of each column's level index; NaN for -1."""
@@ -129,6 +137,8 @@ class _Columns:
     def ground(self) -> Ground:
         """The fictitious air below each column, for extrapolation."""
         ta, ps, orog = self.given["ta"], self.given["ps"], self.given["orog"]
+        if "tas" in self.given:
+            return extrapolation.ground(self.given["tas"], ps, ps, orog)
         level = np.where(self.p[0] > ps, 0, self.base)  # all levels may be under the ground
         return extrapolation.ground(_at(ta, level), self.pressure(level), ps, orog)
 
@@ -174,6 +184,38 @@ class _Columns:
         for p, row in zip(levels.astype(f32), out, strict=True):
             under = np.flatnonzero(p_low < p * (1 - _SAME_LEVEL))
             row[under] = self.extrapolate(key, p, under) + step[under] if extrapolated else low[under]
+        at_ground = self.at_ground(key)
+        if at_ground is not None:
+            self.join_to_ground(key, level, low, at_ground, levels, out)
+
+    def at_ground(self, key: str) -> np.ndarray | None:
+        """Return a field's value at the surface pressure; None if the near-surface air is not given."""
+        name = NEAR_SURFACE.get(key, "tas")
+        if name not in self.given or "ps" not in self.given:
+            return None
+        if key in ("UU", "VV"):
+            return self.given[name] / extrapolation.wind_factor_at(_LOWEST_MODEL_LEVEL)
+        return self.given["orog" if key == "GHT" else name]
+
+    def join_to_ground(
+        self, key: str, level: np.ndarray, low: np.ndarray, at_ground: np.ndarray, levels: np.ndarray, out: np.ndarray
+    ) -> None:
+        """Interpolate in ln p from the ground to each column's lowest value `low`, which is on the index `level`.
+
+        With w the share of the way up and X = ln(ps / p_low), a temperature that is linear in ln p lifts the heights
+        above the straight line by (Rd / g) (tas - T_low) X w (1 - w) / 2. Under the ground, winds and RH are constant.
+        """
+        ps, p_low = self.given["ps"], self.pressure(level)
+        for p, row in zip(levels.astype(f32), out, strict=True):
+            gap = (p_low < p * (1 - _SAME_LEVEL)) & (p_low < ps)
+            if key in ("TT", "GHT"):
+                gap &= p < ps
+            depth = np.log(ps[gap] / p_low[gap])
+            share = np.maximum(np.log(ps[gap] / p), 0) / np.maximum(depth, _SAME_LEVEL)
+            row[gap] = at_ground[gap] + share * (low[gap] - at_ground[gap])
+            if key == "GHT":
+                cooling = (self.given["tas"] - _at(self.given["ta"], np.minimum(level, self.base)))[gap]
+                row[gap] += HEIGHT_PER_KELVIN * cooling * depth * share * (1 - share) / 2
 
     def extrapolate(self, key: str, p: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
         """Return the temperature or height at the underground pressure p, in some columns."""

@@ -82,7 +82,7 @@ def make_plan(
     clock = catalogue.clock
     if clock.stream.sampling == "invariant" and catalogue.refused:
         log.warning("\n  ".join(["No variable that changes can be read:", *catalogue.reasons()[:6]]))
-    request = replace(request, keys=_keys_wanted(catalogue, begun))
+    request = replace(request, keys=_keys_wanted(catalogue, begun), begun_from=begun.get("fields", {}))
     target.require_input(clock.stream.grid, request.box)
     timetable = _without_loose_ends(make_timetable(clock, settings), catalogue, request, settings)
     gaps_fix: list[str | Remedy] = [Remedy("Add the missing files, or set {} and {}.", "start", "end")]

@@ -48,6 +48,8 @@ def revisions_of(plan: Plan, correction: Correction | None) -> list[str]:
     revisions = list(correction.revisions) if correction else []
     if {"SST", "SEAICE"} & plan.source.recipes.keys():
         revisions.append("coasts and lakes")
+    if plan.source.mends_monthly_means:
+        revisions.append("monthly means")
     return revisions + plan.target.revisions
 
 

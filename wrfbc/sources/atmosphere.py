@@ -7,11 +7,13 @@ import numpy as np
 from wrfbc.core.constants import GRAVITY, LAPSE_RATE, RD
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
-from wrfbc.core.grid import Grid, Window
+from wrfbc.core.grid import AnyGrid, Grid, Window
 from wrfbc.core.remedies import Fix, Remedy
 from wrfbc.physics import humidity, stratosphere
+from wrfbc.physics.isobaric import NEAR_SURFACE
 from wrfbc.runtime.progress import log
 from wrfbc.sources.clock import Clock
+from wrfbc.sources.monthly import is_cut_by_ground
 from wrfbc.sources.output_grid import OutputGrid
 from wrfbc.sources.reach import air_of, in_hpa, require_reach, top_of
 from wrfbc.sources.recipes import Recipe, needs_conversion, terrain_under
@@ -35,6 +37,7 @@ class _Columns:
     streams: dict[str, Stream] = field(default_factory=dict)
     terrain: dict[str, np.ndarray] = field(default_factory=dict)  # under staggered winds that came without their own
     rows_to_copy: list[int] = field(default_factory=list)
+    near_surface: dict[str, Recipe] = field(default_factory=dict)  # by key: the fields that end its profiles
 
 
 class Atmosphere:
@@ -67,6 +70,27 @@ class Atmosphere:
             require_reach(columns.main, levels[: columns.reached] if aloft else None, only_humidity)
             self._stagger(columns)
             columns.rows_to_copy = self._rows_to_copy(columns)
+            if "ps" in columns.streams and is_cut_by_ground(columns.main):
+                self._end_at_the_ground(columns)
+
+    @property
+    def ends_at_the_ground(self) -> bool:
+        """Whether monthly profiles are joined to the near-surface fields."""
+        return any(columns.near_surface for columns in self._columns)
+
+    def _end_at_the_ground(self, columns: _Columns) -> None:
+        """Give monthly profiles the input's own near-surface fields, in place of the levels that they lack."""
+        lacking = []
+        for key, quantity in NEAR_SURFACE.items():
+            if f"{key}_SFC" in self._direct:
+                columns.near_surface[f"{key}_SFC"] = self._direct[f"{key}_SFC"]
+            elif key in columns.keys and f"{key}_SFC" in columns.keys:
+                lacking.append(quantity)
+        if lacking:
+            columns.main.notice(
+                f"has monthly means on pressure levels, but the input lacks {', '.join(lacking)}. "
+                "Levels that are missing near the ground are extrapolated from above, and can be several K or m/s off"
+            )
 
     def fill(self, time: int, fields: dict[str, np.ndarray]) -> None:
         """Write the weather's fields at a time into `fields`."""
@@ -79,18 +103,21 @@ class Atmosphere:
             if key == "PSFC" and self._changes_terrain and not recipe.main.grid.matches(whole):
                 fields[key][...] = self._regridded_pressure(recipe.main, time)
                 continue
-            given = {
-                quantity: self._sampler.read(stream, time, whole, window)[0]
-                for quantity, stream in recipe.streams.items()
-            }
-            if recipe.method == "dew point":
-                fields[key][...] = humidity.from_dew_point(given["tas"], given["tdps"], self._rh_phase)
-            elif recipe.method == "specific humidity":
-                fields[key][...] = humidity.relative_humidity(given["tas"], given["huss"], given["ps"], self._rh_phase)
-            elif key == "RH_SFC":
-                fields[key][...] = self._in_phase(recipe.main, given["hurs"], given.get("tas"))
-            else:
-                fields[key][...] = given[recipe.main.quantity]
+            fields[key][...] = self._surface_field(key, recipe, time, whole, window)
+
+    def _surface_field(self, key: str, recipe: Recipe, time: int, grid: AnyGrid, window: Window | None) -> np.ndarray:
+        """Make a field that needs no upper air, on a window of `grid`."""
+        streams = recipe.streams
+        if recipe.main.found_phase:  # converting it needs the temperature
+            streams = streams | self._direct["TT_SFC"].streams
+        given = {quantity: self._sampler.read(stream, time, grid, window)[0] for quantity, stream in streams.items()}
+        if recipe.method == "dew point":
+            return humidity.from_dew_point(given["tas"], given["tdps"], self._rh_phase)
+        if recipe.method == "specific humidity":
+            return humidity.relative_humidity(given["tas"], given["huss"], given["ps"], self._rh_phase)
+        if key == "RH_SFC":
+            return self._in_phase(recipe.main, given["hurs"], given.get("tas"))
+        return given[recipe.main.quantity]
 
     def _regridded_pressure(self, stream: Stream, time: int) -> np.ndarray:
         """The surface pressure at the mean height of each output cell.
@@ -192,6 +219,8 @@ class Atmosphere:
             rows = own.needed_for(levels[-1])
             given[quantity] = self._sampler.read(stream, time, columns.main.grid, columns.window, rows)
             verticals[quantity] = own.some(list(rows))
+        for key, recipe in columns.near_surface.items():
+            given[FIELDS[key].quantity] = self._surface_field(key, recipe, time, columns.main.grid, columns.window)
         staggered = {}
         for quantity in vertical.staggered & given.keys():
             terrain = columns.terrain.get(quantity, given.get(terrain_under(quantity), given["orog"]))
@@ -253,9 +282,9 @@ class Atmosphere:
 
     def _in_phase(self, stream: Stream, rh: np.ndarray, temperature: np.ndarray | None) -> np.ndarray:
         """Convert a stream's RH to the output's phase, water or mixed, and keep it within 0 to 100 %."""
-        if temperature is None or not needs_conversion(stream, self._rh_phase):
+        if temperature is None or not (stream.found_phase or needs_conversion(stream, self._rh_phase)):
             return np.clip(rh, 0, 100)
-        return humidity.convert_phase(rh, temperature, stream.rh_phase, self._rh_phase)  # type: ignore[arg-type]
+        return humidity.convert_phase(rh, temperature, stream.found_phase or stream.rh_phase, self._rh_phase)
 
     def _refuse_holes(self, columns: _Columns, time: int, out: dict[str, np.ndarray]) -> None:
         """Raise an error if a field still has missing values after extrapolation below the ground."""

@@ -21,7 +21,7 @@ from wrfbc.sources.optional import NONE, without_failing_optional
 from wrfbc.sources.readers.detect import index_inputs
 from wrfbc.sources.readers.stores import Store, closing_inputs
 from wrfbc.sources.readers.variable import FileIndex, Variable
-from wrfbc.sources.runs import continues, require_one_run, scenario, select_member
+from wrfbc.sources.runs import adopt_sibling_terrain, continues, require_one_run, scenario, select_member
 from wrfbc.sources.stream import Stream
 from wrfbc.sources.time_axes import (
     recognise_monthly,
@@ -112,6 +112,7 @@ def read_catalogue(
             raise WrfbcError(f"{spell('variable')}: no file has a variable '{name}'.", suggestion(name, unused))
     variables = [variable for variable in found.variables if names.get(variable.quantity) in (None, variable.name)]
     variables = select_member(variables, member)
+    adopt_sibling_terrain(variables)
     variables = without_failing_optional(require_one_calendar, variables, found.refused)
     calendar = settle_calendar(variables)
     settle_unclear_times(variables, refused, calendar)

@@ -12,6 +12,7 @@ from wrfbc.core.fields import FIELDS, Cadence, Derivation
 from wrfbc.core.grid import Mesh
 from wrfbc.core.quantities import QUANTITIES
 from wrfbc.sources.catalogue import Catalogue
+from wrfbc.sources.monthly import has_cmip_rh
 from wrfbc.sources.request import Request
 from wrfbc.sources.smoothing import has_monthly_means
 from wrfbc.sources.stream import Stream
@@ -91,6 +92,8 @@ class Recipes:
                 continue
             options = [*self._direct(key), *self._from_columns(key)]
             options.sort(key=lambda recipe: recipe.method != "columns" and self._at_other_hours(recipe.main))
+            if field.name == "RH" and self._clock.stream.is_monthly:
+                options = self._mean_rh_first(options, request.begun_from.get(key))
             recipe = self._prefer(options, self._covered_by)
             if recipe and field.optional and not self._covered_by(recipe).all():
                 self.left_out[key] = self.gap(recipe.main)
@@ -196,6 +199,20 @@ class Recipes:
             return fewest
         # All are there, but on different levels.
         return [quantity for quantity in options[lacking.index(fewest)] if QUANTITIES[quantity].vertical == "air"]
+
+    def _mean_rh_first(self, options: list[Recipe], begun: str | None) -> list[Recipe]:
+        """Put CMIP's monthly means of RH before RH from mean vapour, which is biased since es(T) is convex.
+
+        The recipe `begun`, of the files that are there, comes first of all.
+        """
+
+        def rank(recipe: Recipe) -> tuple[bool, ...]:
+            rh = recipe.streams.get("hur") or recipe.streams.get("hurs")
+            has_temperature = recipe.method != "columns" or "ta" in recipe.streams
+            is_mean_rh = rh is not None and has_cmip_rh(rh) and has_temperature and self.covered(rh).all()
+            return str(recipe) != begun, recipe.method == "columns", not is_mean_rh
+
+        return sorted(options, key=rank)
 
     def _direct(self, key: str) -> Iterator[Recipe]:
         """Yield the possible recipes for a field that need no upper-air data."""

@@ -1,7 +1,7 @@
 """The Request: the fields, levels, grid and region that a job asks of a Source."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -28,5 +28,6 @@ class Request:
     surfaces: Collection[str] = ("land",)  # and "sea"
     within: Sequence[Grid] = ()  # of data that the job needs besides the input; no widening passes them
     begun_on: str = ""  # the grid of the files that are there, which is not widened
+    begun_from: Mapping[str, str] = field(default_factory=dict)  # their recipes; a monthly RH keeps its own
     weights: Sequence[Path] = ()
     engine: Literal["builtin", "xesmf"] = "builtin"

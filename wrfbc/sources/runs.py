@@ -9,6 +9,7 @@ import numpy as np
 from wrfbc.core.calendars import DAY, Calendar, format_time
 from wrfbc.core.errors import WrfbcError, abridged, suggestion
 from wrfbc.core.remedies import Remedy
+from wrfbc.core.siblings import TERRAIN_FROM
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Origin, Variable
 
@@ -66,6 +67,16 @@ def select_member(variables: list[Variable], member: str | None) -> list[Variabl
             else Remedy("The files name no members: leave out {}.", "member"),
         )
     return [variable for variable in variables if label(variable) in {"", *wanted}]
+
+
+def adopt_sibling_terrain(variables: Sequence[Variable]) -> None:
+    """Count a sibling model's terrain as the input's own, where core/siblings.py allows that."""
+    models = {variable.origin.model for variable in variables if variable.quantity != "orog"}
+    for model in models & TERRAIN_FROM.keys():
+        for variable in variables:
+            if variable.quantity == "orog" and variable.origin.model == TERRAIN_FROM[model]:
+                log.warning(f"{variable.store} is the terrain of {variable.origin.model}, and is used for {model}.")
+                variable.origin = Origin(model)
 
 
 def require_one_run(variables: Sequence[Variable], calendar: Calendar) -> None:

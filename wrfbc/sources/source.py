@@ -16,6 +16,7 @@ from wrfbc.runtime.progress import log
 from wrfbc.sources.atmosphere import Atmosphere
 from wrfbc.sources.catalogue import Catalogue
 from wrfbc.sources.clock import Clock
+from wrfbc.sources.monthly import find_rh_phases
 from wrfbc.sources.optional import how_to_omit
 from wrfbc.sources.output_grid import OutputGrid
 from wrfbc.sources.plausibility import require_consistent_terrain, require_stated_scale
@@ -38,6 +39,7 @@ def open_source(
     if check_recipes:
         check_recipes(recipes)
     clock, streams = catalogue.clock, recipes.streams
+    find_rh_phases(catalogue, {key: recipe.streams for key, recipe in recipes.chosen.items()})
     native = clock.stream if clock.stream in streams or not streams else streams[0]
     output_grid = OutputGrid(native.grid, request)
     if request.box and "LANDSEA" in recipes.chosen:
@@ -114,6 +116,12 @@ class Source:
         """The fields that follow such a curve, with the stream of monthly means for each."""
         return {key: self.recipes[key].main for key in self._surface.smoothed}
 
+    @property
+    def mends_monthly_means(self) -> bool:
+        """Whether the rules of sources/monthly.py bear on its values."""
+        streams = streams_of(self.recipes.values())
+        return self._atmosphere.ends_at_the_ground or any(stream.found_phase for stream in streams)
+
     def shape_of(self, key: str) -> tuple[int, ...]:
         if FIELDS[key].upper_air:
             return self.levels.size, *self.grid.shape
@@ -150,7 +158,7 @@ class Source:
                 log.warning(
                     f"{stream} has {stream.frequency}, not instants; each holds from the start of its interval."
                 )
-            if stream.quantity in ("hur", "hurs") and stream.rh_phase in ("unknown", "as_is"):
+            if stream.quantity in ("hur", "hurs") and (stream.found_phase or stream.rh_phase) in ("unknown", "as_is"):
                 what = QUANTITIES[stream.quantity].description
                 log.warning(f"{stream} does not say whether it is over water or ice; {what} is passed on as it is.")
             if stream.vertical and stream.vertical.shortfall():

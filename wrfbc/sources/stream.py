@@ -53,6 +53,8 @@ class Stream:
         first = variables[0]
         self.quantity, self.grid, self.sampling = first.quantity, first.grid, first.sampling
         self.rh_phase, self.calendar = first.rh_phase, calendar
+        self.follows_cmip = first.follows_cmip
+        self.found_phase = ""  # of a mean RH whose file states none; sources/monthly.py finds it
         self.name = ", ".join(sorted({variable.name for variable in variables}))
         # Intermediate files repeat monthly and daily fields at every step.
         self.repeats_slow_fields = first.calendar is None
@@ -85,6 +87,11 @@ class Stream:
     def air(self) -> AirLevels | None:
         """Its vertical levels, if it is an upper-air quantity."""
         return self.vertical if isinstance(self.vertical, AirLevels) else None
+
+    @property
+    def is_monthly(self) -> bool:
+        """Whether it holds monthly means."""
+        return self.sampling in ("mean", "mean_by_hour") and self.step == MONTH
 
     @property
     def frequency(self) -> str:

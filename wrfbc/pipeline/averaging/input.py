@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from wrfbc.core.calendars import MONTH
+import numpy as np
+
+from wrfbc.core.calendars import DAY, MONTH
 from wrfbc.core.errors import WrfbcError, abridged
+from wrfbc.core.limits import TIME_STEPS, require_within
 from wrfbc.core.remedies import Remedy, spell
 from wrfbc.correction.as_input import catalogue_of
 from wrfbc.correction.climatology import Climatology, is_climatology, read_climatology
@@ -48,13 +51,47 @@ def open_input(inputs: Inputs, settings: ClimatologySettings, like: Climatology 
         if not found and not catalogue.streams:
             found = _stored(entries, settings, like)
     if not found:
-        return Input(catalogue, settings.years_given or usual_years, sorted(settings.months))
+        years, months = settings.years_given or usual_years, sorted(settings.months)
+        return Input(_of_one_kind(catalogue, years, months, settings), years, months)
     if like and like.span and like.span != found.years:
         log.warning(
             f"The input is a climatology of {_text(found.years)}, but {like.path} is of {like.years}: "
             "what the climate did between them will count as bias."
         )
     return found
+
+
+def _of_one_kind(catalogue: Catalogue, years: Years, months: list[int], settings: ClimatologySettings) -> Catalogue:
+    """Choose between the time steps and the monthly means of the upper air, if the input has both for these years.
+
+    The steps are used unless they have gaps and the means have none.
+    """
+    with_means = {stream.quantity for stream in catalogue.streams if stream.is_monthly}
+    steps = catalogue.clock.stream
+    if steps.is_monthly or not steps.air or steps.quantity not in with_means:
+        return catalogue
+    streams = [stream for stream in catalogue.streams if stream.is_monthly or stream.quantity not in with_means]
+    monthly = replace(catalogue, streams=streams)
+    means = monthly.clock.stream
+    if not means.is_monthly or not _has_times(monthly, years, months).all():
+        return catalogue
+    has_steps = _has_times(catalogue, years, months)
+    if has_steps.all() or (settings.allow_gaps and has_steps.any()):
+        log.warning(f"The climatology is made from {steps} ({steps.frequency}), not from the monthly means of {means}.")
+        return catalogue
+    log.warning(
+        f"The climatology is made from monthly means, such as {means}, "
+        f"since {steps} ({steps.frequency}) has only {has_steps.sum()} of the {has_steps.size} times."
+    )
+    return monthly
+
+
+def _has_times(catalogue: Catalogue, years: Years, months: list[int]) -> np.ndarray:
+    """Return, for each time of the input's clock in these months and years, whether the input has it."""
+    clock = catalogue.clock
+    require_within((years[1] - years[0] + 1) * 366 * DAY / clock.step, TIME_STEPS, "time steps")
+    times = np.concatenate([clock.times_in_month(month, years) for month in months])
+    return clock.stream.bracket(times)[0] >= 0
 
 
 def _long_term(entries: list[Entry], settings: ClimatologySettings) -> Input | None:

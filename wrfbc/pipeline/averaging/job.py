@@ -72,7 +72,7 @@ def climatology(inputs: Inputs, out: PathLike, settings: ClimatologySettings | N
         raise WrfbcError(f"{path} is a folder.", "Name the climatology file, such as model.nc.")
     refuse_backslash(path)
     like = load_climatology(settings.like) if settings.like else None
-    plan = plan_climatology(inputs, settings, like, _usual_years(path, settings, like))
+    plan = plan_climatology(inputs, settings, like, _usual_years(path, settings, like), _begun_from(path, settings))
     source, parts, terrain = plan.source, plan.parts, plan.terrain
     times = np.sort(np.concatenate(list(parts.values())))
     variables = source.variables_for(times)
@@ -152,6 +152,14 @@ def _usual_years(path: Path, settings: ClimatologySettings, like: Climatology | 
     return like.span
 
 
+def _begun_from(path: Path, settings: ClimatologySettings) -> dict[str, str]:
+    """Return the recipes of a climatology at `path` that predates the rules for monthly means, so that it is kept."""
+    if settings.overwrite or not _fingerprint(path):
+        return {}
+    made = read_climatology(path)
+    return {} if "monthly means" in made.revisions else made.recipes
+
+
 def _describe(
     path: Path, plan: ClimatologyPlan, settings: ClimatologySettings, like: Climatology | None, used: dict[str, str]
 ) -> Climatology:
@@ -193,6 +201,9 @@ def _describe(
         revisions=["rough terrain"] if like and "PSFC" in source.recipes else [],
     )
     stored = plan.input.stored
+    if not stored and result.is_of_monthly_means:
+        result.revisions.append("monthly means")
+        result.interpolated = [] if like else _interpolated_levels(source)
     if stored:  # these tell of the series behind it
         result.counts = stored.counts[[stored.months.index(month) for month in months]]
         result.changes = {key: stored.changes[key] for key in source.changes}
@@ -200,7 +211,24 @@ def _describe(
         result.terrain = "moved" if like else stored.terrain
         if stored.terrain == "moved":  # it has been regridded once, by the rules of its own release
             result.revisions = stored.revisions
+        elif "monthly means" in stored.revisions:
+            result.revisions.append("monthly means")
+        if not like and np.array_equal(source.levels, stored.levels):
+            result.interpolated = stored.interpolated
     return result
+
+
+def _interpolated_levels(source: Source) -> list[float]:
+    """Return the levels (Pa) that the input lacks, if the output has the input's next level above and below."""
+    air = source.recipes["TT"].main.air
+    own = air.fixed_pressures() if air else np.empty(0)
+    is_kept = np.isclose(own[:, None], source.levels).any(axis=1)
+    levels = []
+    for level in source.levels.tolist():
+        above = int(np.searchsorted(-own, -level))
+        if not np.isclose(own, level).any() and 0 < above < own.size and is_kept[above - 1 : above + 1].all():
+            levels.append(level)
+    return levels
 
 
 def _notice_other_parts(folder: Path, wanted: Climatology) -> None:

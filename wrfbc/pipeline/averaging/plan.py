@@ -1,5 +1,6 @@
 """Plans a climatology: which times are averaged, from which Source, and to which terrain the result is moved."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -45,11 +46,16 @@ class ClimatologyPlan:
 
 @closing_inputs()
 def plan_climatology(
-    inputs: Inputs, settings: ClimatologySettings, like: Climatology | None, usual_years: tuple[int, int] | None = None
+    inputs: Inputs,
+    settings: ClimatologySettings,
+    like: Climatology | None,
+    usual_years: tuple[int, int] | None = None,
+    begun_from: Mapping[str, str] = {},
 ) -> ClimatologyPlan:
     """Open the input, check that it is complete, and choose the times of each month.
 
     `like` is the climatology whose grid and terrain to take. `usual_years` apply if the settings name none.
+    `begun_from` holds the recipes of an earlier release's file.
     """
     box = region_for(settings, settings.target)
     given = open_input(inputs, settings, like, usual_years or settings.years)
@@ -58,7 +64,7 @@ def plan_climatology(
     if like:
         with like.reader() as reader:
             ground = {key: reader.read(key, None)[0, 0] for key in ("LANDSEA", "SOILHGT") if key in like.changes}
-    request = _request(settings, like, given.stored)
+    request = replace(_request(settings, like, given.stored), begun_from=begun_from)
     whole = None
     if like:
         whole = like.whole or UncutGrid(like.grid, ground.get("LANDSEA"))

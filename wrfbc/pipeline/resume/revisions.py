@@ -15,6 +15,7 @@ REVISIONS = {
     "stratospheric vapour": "RH in the stratosphere",
     "valleys": "PSFC, PMSL, and the air under the model's ground",
     "rough terrain": "PSFC over mountains",
+    "monthly means": "RH, and the air near and under the ground, from monthly means",
 }
 
 

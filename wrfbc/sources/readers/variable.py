@@ -51,6 +51,7 @@ class Variable(ABC):
     end: np.ndarray  # equal to `start` for instants; a mean holds for start <= time < end
     origin: Origin = Origin()
     rh_phase: RhPhase = "unknown"
+    follows_cmip: bool = False  # its file says that it follows CMIP's tables
     doubt: Doubt = ""
     sst_over_water: bool = False  # of a skin temperature: on open water it is the centre's SST
     levels_apart: ClassVar[bool] = False  # whether one level can be read at the cost of one

@@ -152,6 +152,7 @@ class _Indexer:
                 doubt=when.doubt,
                 origin=origin,
                 rh_phase=conversions.rh_phase_of(candidate, self.model),
+                follows_cmip=self.model.names_run_in == "cmip",
                 sst_over_water=conversion.sst_over_water,
                 terms=tuple(
                     Term(part.name, part.dims, fixed | member | forecast | layer, packing)
