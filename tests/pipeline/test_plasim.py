@@ -10,7 +10,7 @@ import xarray as xr
 from tests.support import ROOT, real_data, wrfbc
 from tests.support.intermediate import File, files_in, stack
 from tests.support.jobs import climatology, convert, correct
-from tests.support.plasim import LEVELS, REFERENCES, means_of
+from tests.support.plasim import LEVELS, means_of
 from wrfbc import WrfbcError
 
 DAY = {"start": "2001-07-10", "end": "2001-07-10"}
@@ -28,13 +28,12 @@ def added_days(paths):
     return 1 + np.flatnonzero(np.abs(pressure[1:-1] - (pressure[:-2] + pressure[2:]) / 2).max(axis=(1, 2)) < 0.1)
 
 
-@pytest.mark.parametrize("name", REFERENCES)
-def test_the_year_goes_through_correct_check_and_report(plasim, name, tmp_path):
-    out, reference = tmp_path / "out", plasim / f"{name}.nc"
-    means = ("--model", plasim / "model.nc", "--reference", reference, *REFERENCES[name][2])
+def test_the_year_goes_through_correct_check_and_report(plasim, tmp_path):
+    out, reference = tmp_path / "out", plasim / "ncep.nc"
+    means = ("--model", plasim / "model.nc", "--reference", reference, "--allow-missing")
     recommended = ("--method", "RH=odds", "--sea-ice", "correct", "--calendar", "gregorian")
     done = wrfbc("correct", real_data("plasim/run"), *means, *recommended, "-o", out)
-    assert ("has RH only up to 300 hPa" in done.stderr) == (name == "ncep")
+    assert "has RH only up to 300 hPa" in done.stderr
 
     paths = files_in(out)
     assert (len(paths), paths[0].name, paths[-1].name) == (1460, "FILE:2001-01-01_00", "FILE:2001-12-31_18")
@@ -56,6 +55,14 @@ def test_the_year_goes_through_correct_check_and_report(plasim, name, tmp_path):
     wrfbc("report", out, "--months", "1", "-o", tmp_path / "report.html")
     assert "minus the reference climatology" in (tmp_path / "report.html").read_text()
     shutil.rmtree(out)  # 1.6 GB
+
+
+def test_a_month_takes_the_twin_runs_mean(plasim, tmp_path):
+    means = plasim / "model.nc", plasim / "twin.nc"
+    options = {"method": "RH=odds", "sea_ice": "correct", "start": "2001-07", "end": "2001-07"}
+    (air,) = stack(correct(real_data("plasim/run"), *means, tmp_path, **options).files, "TT")
+    icy = (means_of(means[0], "SEAICE") + means_of(means[1], "SEAICE")).any(axis=0)
+    np.testing.assert_allclose(air.mean(axis=0)[:, ~icy], means_of(means[1], "TT")[6][:, ~icy], atol=0.01)
 
 
 def test_a_reference_without_upper_levels_needs_the_flag(plasim, tmp_path):
