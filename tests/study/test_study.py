@@ -162,5 +162,5 @@ def test_batch_fetches_on_the_submitting_node_or_in_a_queue_of_its_own(node, tmp
 
     here = wrfbc.batch(namelist, "slurm", tmp_path / "here", download=True)
     assert submit(here[-1], tmp_path / "here")[0] == "--parsable climatologies.sh"
-    assert len(list(tmp_path.glob("CMIP6/*/*.nc"))) == 18
+    assert len(list(tmp_path.glob("CMIP6/*/*.nc"))) == 22  # with the months before 1981
     subprocess.run([support.program("shellcheck"), scripts[-1], here[0], here[-1]], check=True)

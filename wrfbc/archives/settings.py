@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from wrfbc.archives.experiments import FIRST_SCENARIO_YEAR, Period, Years, as_dates, project_of, years_of
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.remedies import spell
 from wrfbc.pipeline.settings import BBOX, MESH, JobSettings
@@ -12,6 +13,7 @@ from wrfbc.runtime.options import (
     YEARS_IN_ORDER,
     Rule,
     Settings,
+    date,
     option,
     options_of,
     require,
@@ -21,12 +23,10 @@ from wrfbc.runtime.options import (
 )
 from wrfbc.runtime.paths import PathLike
 
-Years = tuple[int, int]
-
 NAME = "[A-Za-z0-9][A-Za-z0-9-]{0,63}"  # all that CMIP6 allows in a model's, an experiment's or a member's name
 ADDRESS = re.compile("https?://[!-~]{1,2000}")
-FIRST_SCENARIO_YEAR = 2015
 _CMIP_NAME: Rule = (re.compile(NAME).fullmatch, "takes one name, of letters, digits and hyphens")
+_RANGES: Rule = (lambda ranges: ranges and all(map(YEARS_IN_ORDER[0], ranges)), "takes FIRST-LAST,FIRST-LAST")
 
 
 def year_ranges(text: str) -> tuple[Years, ...]:
@@ -49,7 +49,7 @@ class DownloadSettings(Settings):
 
 @settings_class("Data")
 class Cmip6Settings(DownloadSettings):
-    """The settings of `download`, for a CMIP6 model.
+    """The settings of `download`, for a CMIP6 or CMIP7 model.
 
     Examples:
         >>> wrfbc.Cmip6Settings(source_id="MIROC6", experiment="historical,ssp585", years="1981-2005,2050").periods()
@@ -59,7 +59,7 @@ class Cmip6Settings(DownloadSettings):
     source_id: str | None = option(None, "The model. Without it, list those that serve.", "MODEL", rules=(_CMIP_NAME,))
     experiment: Sequence[str] = option(
         REQUIRED,
-        "Such as historical,ssp585.",
+        "Such as historical,ssp585. A scenario such as scen7-h selects CMIP7.",
         "NAME,...",
         parse=words,
         kind="many",
@@ -68,11 +68,23 @@ class Cmip6Settings(DownloadSettings):
     member: str | None = option(None, "Default: the first that is complete.", "LABEL", rules=(_CMIP_NAME,))
     years: Sequence[Years] | None = option(
         None,
-        "Those to 2014 come from historical, and later ones from each scenario.",
+        "Years to fetch at every step, in whole files. Those before a scenario begins come from historical.",
         "Y-Y,Y-Y",
         parse=year_ranges,
         kind="many",
-        rules=((lambda ranges: ranges and all(map(YEARS_IN_ORDER[0], ranges)), "takes FIRST-LAST,FIRST-LAST"),),
+        rules=(_RANGES,),
+    )
+    start: str | None = option(
+        None, "In place of years: fetch only the steps from this time. Default: WPS's.", "YYYY-MM-DD_HH", parse=date
+    )
+    end: str | None = option(None, "The last time, inclusive. Default: WPS's.", "YYYY-MM-DD_HH", parse=date)
+    monthly: Sequence[Years] | None = option(
+        None,
+        "Years to fetch as monthly means, for climatologies. They go to DIR/monthly.",
+        "Y-Y,Y-Y",
+        parse=year_ranges,
+        kind="many",
+        rules=(_RANGES,),
     )
     out: PathLike = option("CMIP6", "The folder to fill. Default: CMIP6.", "DIR", "-o", kind="path")
     index: Sequence[str] = option(
@@ -85,34 +97,62 @@ class Cmip6Settings(DownloadSettings):
     )
 
     def __post_init__(self) -> None:
-        if self.years and isinstance(self.years[0], int):  # one pair, as the other jobs take
-            object.__setattr__(self, "years", (tuple(self.years),))
+        for name in ("years", "monthly"):
+            ranges = getattr(self, name)
+            if ranges and isinstance(ranges[0], int):  # one pair, as the other jobs take
+                object.__setattr__(self, name, (tuple(ranges),))
         super().__post_init__()
+        require(
+            not (self.years and (self.start or self.end)), "years", f"cannot go with {spell('start')} or {spell('end')}"
+        )
+        require(self.wps or self.end or not self.start, "start", f"needs {spell('end')}")
+        require(self.wps or self.start or not self.end, "end", f"needs {spell('start')}")
         if self.source_id:
-            require(self.years, "source_id", f"needs {spell('years')}")
-            self.periods()
+            choices = f"{spell('years')}, {spell('monthly')}, or {spell('start')} and {spell('end')}"
+            require(self.years or self.monthly or self.start or self.wps, "source_id", f"needs {choices}")
+            self.wanted()
 
     def periods(self) -> dict[str, list[Years]]:
         """Return the ranges of years that are wanted from each experiment."""
-        periods = {}
-        for experiment in self.experiment:
-            low, high = years_of(experiment)
-            clipped = [(max(first, low), min(last, high)) for first, last in self.years or ()]
-            periods[experiment] = [(first, last) for first, last in clipped if first <= last]
-        fix = f"historical ends in {FIRST_SCENARIO_YEAR - 1}, and the scenarios go on from there."
-        for experiment, ranges in periods.items():
-            if not ranges:
-                raise WrfbcError(f"{spell('years')} has no year of {experiment}.", fix)
-        for year in (year for pair in self.years or () for year in pair):
-            if not any(first <= year <= last for first, last in map(years_of, self.experiment)):
-                raise WrfbcError(f"{spell('experiment')} has no run that holds {year}.", fix)
+        periods: dict[str, list[Years]] = {}
+        for period in self.wanted():
+            periods.setdefault(period.experiment, []).append(period.years)
         return periods
 
+    def wanted(self) -> list[Period]:
+        """Return all that is asked for, split among the experiments."""
+        project = project_of(self.experiment)
+        asked = [("years", Period("", *as_dates(years), "years")) for years in self.years or ()]
+        asked += [("monthly", Period("", *as_dates(years), "monthly")) for years in self.monthly or ()]
+        if not self.years and (self.start or self.wps):
+            asked.append(("start" if self.start else "wps", Period("", *self.dates(), "dates")))
+        fix = f"historical ends in {FIRST_SCENARIO_YEAR[project] - 1}, and the scenarios go on from there."
+        if project == "CMIP6":
+            fix += " For CMIP7, name one of its scenarios too, such as scen7-h."
+        wanted = []
+        for experiment in self.experiment:
+            parts = [period.within(*years_of(experiment, project)) for _, period in asked]
+            wanted += [part._replace(experiment=experiment) for part in parts if part]
+            if not any(parts) and "scen7-" not in experiment:  # that may be named only to select CMIP7
+                raise WrfbcError(f"{spell(asked[0][0] if asked else 'years')} has no year of {experiment}.", fix)
+        for year in (year for _, period in asked for year in period.years):
+            if not any(period.years[0] <= year <= period.years[1] for period in wanted):
+                raise WrfbcError(f"{spell('experiment')} has no run that holds {year}.", fix)
+        return wanted
 
-def years_of(experiment: str) -> Years:
-    """Return the first and last year that an experiment can hold."""
-    if experiment == "historical":
-        return 1, FIRST_SCENARIO_YEAR - 1
-    if experiment.startswith("ssp"):
-        return FIRST_SCENARIO_YEAR, 9999
-    return 1, 9999
+    def dates(self) -> tuple[str, str]:
+        """Return the first and the last time, from the settings or else from namelist.wps."""
+        from wrfbc.core.calendars import date_parts, parse_time  # they load NumPy, which --help does without
+        from wrfbc.wps.namelist import read_wps_namelist
+
+        start, end = self.start, self.end
+        if self.wps and not (start and end):
+            domain = read_wps_namelist(self.wps)
+            start, end = start or domain.start, end or domain.end
+        assert start and end
+        for text in (start, end):
+            if date_parts(text)[1:3] not in ((2, 29), (2, 30)):  # some models have those
+                parse_time("gregorian", text)
+        if date_parts(start)[: len(date_parts(end))] > date_parts(end):
+            raise WrfbcError(f"The period ends ({end}) before it starts ({start}).")
+        return start, end

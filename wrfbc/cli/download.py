@@ -11,12 +11,14 @@ from wrfbc.archives.cds.settings import Era5Settings
 from wrfbc.archives.settings import Cmip6Settings
 from wrfbc.cli.flags import with_settings
 from wrfbc.core.errors import WrfbcError, abridged, counted, human_size
-from wrfbc.pipeline.outcome import Outcome
+from wrfbc.pipeline.outcome import Outcome, human_time
 from wrfbc.runtime.options import words
 
 if TYPE_CHECKING:
-    from wrfbc.archives.esgf.plan import Cmip6Plan
     from wrfbc.archives.esgf.records import Published
+    from wrfbc.archives.esgf.saved_plan import Cmip6Plan
+
+_SPEED = 10e6  # bytes a second, for the time that a dry run states
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the addresses or requests, for other tools.")]
 
@@ -25,7 +27,7 @@ def init(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="The study's folder.", show_default="this one")
     ] = Path("."),
-    source_id: Annotated[str, typer.Option(metavar="MODEL", help="A CMIP6 model.")] = "MPI-ESM1-2-HR",
+    source_id: Annotated[str, typer.Option(metavar="MODEL", help="A CMIP6 or CMIP7 model.")] = "MPI-ESM1-2-HR",
     experiment: Annotated[
         str, typer.Option(metavar="NAME,...", help="The scenarios, which each get a case. Default: ssp585.")
     ] = "",
@@ -74,7 +76,10 @@ def _print_models(settings: Cmip6Settings, as_json: bool) -> None:
 
     models = list_models(settings)
     if not models:
-        cause = f"No index lists a model with 6-hourly model levels for {' and '.join(settings.experiment)}."
+        what = (
+            "monthly means" if settings.monthly and not (settings.years or settings.start) else "6-hourly model levels"
+        )
+        cause = f"No index lists a model with {what} for {' and '.join(settings.experiment)}."
         raise WrfbcError(cause, "Check --experiment, which takes names such as historical,ssp585.")
     if as_json:
         print(json.dumps(models, indent=1))
@@ -97,7 +102,7 @@ def _print_plan(plan: "Cmip6Plan") -> None:
         datasets.setdefault(row, []).append(file)
     print(f"{plan.source_id} {plan.member}")
     for row, files in sorted(datasets.items()):
-        size = human_size(sum(file.size for file in files))
+        size = human_size(sum(map(plan.bytes_of, files)))
         print(
             "  {:<11} {:<7} {:<9} {:<3} {:<9} {:>11} {:>8}".format(*row, counted(len(files), "file"), size), flush=True
         )
@@ -115,3 +120,6 @@ def print_fetched(outcome: Outcome, folder: Path, dry_run: bool) -> None:
     if outcome.kept:
         line += f"; {outcome.kept} were there already"
     print(line)
+    if dry_run:
+        disk, seconds = getattr(outcome, "disk", outcome.size), outcome.size / _SPEED
+        print(f"  Disk: about {human_size(disk)}. Time: about {human_time(seconds)} at {human_size(round(_SPEED))}/s.")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class Erratum(NamedTuple):
-    """One fault. Its first three parts are regular expressions."""
+    """One fault. Its first three parts are regular expressions, but `versions` may also be "up to vYYYYMMDD"."""
 
     run: str  # for model.experiment.member
     variables: str  # for table.variable
@@ -47,7 +47,24 @@ ERRATA = (
         "an error in processing",
         fatal=True,
     ),
+    # 0b9d744d
+    Erratum(
+        r"NorESM2-(LM|MM)\.(?!abrupt-4xCO2\.)[\w-]+\.\w+",
+        r"fx\.sftlf",
+        "up to v20191108",
+        "a land fraction that abrupt-4xCO2's replaces",
+    ),
+    # b53253df and 90cac29b
+    Erratum(r"CNRM-ESM2-1\.ssp(370|585)\.\w+", r"\w+\.\w+", "v20190328", "variables that do not fit each other"),
+    # 5989ecb4, 840c43ad and f344e136, which withdraw the ocean's files of these versions too
+    Erratum(
+        r"EC-Earth3(-Veg)?\.[\w-]+\.\w+",
+        r"\w+\.\w+",
+        "up to v20191130",
+        "the atmosphere's longitudes half a cell too far east",
+    ),
 )
+MASK_FROM = {"NorESM2-LM": "abrupt-4xCO2", "NorESM2-MM": "abrupt-4xCO2"}  # by 0b9d744d, whose sftlf to take
 
 
 def find_erratum(model: str, experiment: str, member: str, table: str, variable: str, version: str) -> Erratum | None:
@@ -55,6 +72,12 @@ def find_erratum(model: str, experiment: str, member: str, table: str, variable:
     for erratum in ERRATA:
         is_its_run = re.fullmatch(erratum.run, f"{model}.{experiment}.{member}")
         is_its_variable = re.fullmatch(erratum.variables, f"{table}.{variable}")
-        if is_its_run and is_its_variable and re.fullmatch(erratum.versions, version):
+        if is_its_run and is_its_variable and _is_among(version, erratum.versions):
             return erratum
     return None
+
+
+def _is_among(version: str, versions: str) -> bool:
+    if versions.startswith("up to "):
+        return bool(re.fullmatch(r"v\d{8}", version)) and version <= versions.removeprefix("up to ")
+    return bool(re.fullmatch(versions, version))

@@ -7,13 +7,16 @@ from pathlib import Path
 
 from wrfbc.archives.cds.era5 import download_era5
 from wrfbc.archives.cds.settings import Era5Settings
-from wrfbc.archives.esgf.download import fetch_plan
+from wrfbc.archives.esgf.download import fetch_box, fetch_plan
 from wrfbc.archives.esgf.plan import plan_cmip6
+from wrfbc.archives.esgf.saved_plan import read_plan
+from wrfbc.archives.experiments import Period, as_dates, parent_of, project_of, years_of
 from wrfbc.archives.region import Box, around, region_of
-from wrfbc.archives.saved import alone_in
-from wrfbc.archives.settings import Cmip6Settings, Years, years_of
+from wrfbc.archives.saved import PLAN, alone_in
+from wrfbc.archives.settings import Cmip6Settings
 from wrfbc.core.errors import WrfbcError
 from wrfbc.pipeline.outcome import Outcome
+from wrfbc.pipeline.plan import with_wps
 from wrfbc.runtime.progress import log
 from wrfbc.study.namelist import Baseline, Case, Study
 from wrfbc.study.spelling import advising_keys
@@ -31,17 +34,21 @@ def fetch_for(work: Work, dry_run: bool) -> Iterator[tuple[Outcome, Path]]:
     with ExitStack() as stack:
         with advising_keys(out="cmip6 in &wrfbc"):
             unfinished = [each for each in work.baselines if not is_finished(each, study)]
-            due = _periods(unfinished, work.cases, work.year)
+            due = _periods(study, unfinished, work.cases, work.year)
             if due:
-                whole = _periods(_model_baselines(study), study.cases, None)
+                whole = _periods(study, _model_baselines(study), study.cases, None)
                 settings = _cmip6_settings(study, whole)
                 if not dry_run:
                     stack.enter_context(alone_in(study.archive.folder))
                 plan = plan_cmip6(settings, whole, due)
                 log.info(f"The model is {plan.source_id} {plan.member}.")
         if any(each.is_era5 for each in unfinished):
+            with advising_keys(out="cmip6 in &wrfbc"):
+                if plan and not dry_run:
+                    fetch_box(plan)
+                cut = (plan or read_plan(study.archive.folder)) if study.model.experiment else None
             with advising_keys(out="era5 in &reference"):
-                reference = _era5_settings(study, dry_run)
+                reference = _era5_settings(study, (cut.box or cut.region) if cut else None, dry_run)
                 outcome = download_era5(reference, as_begun=True)
             yield outcome, Path(reference.out)
         if plan:
@@ -55,38 +62,47 @@ def _model_baselines(study: Study) -> list[Baseline]:
     return [study.model, *chain.from_iterable(case.periods for case in study.cases)]
 
 
-def _periods(baselines: list[Baseline], cases: list[Case], year: int | None) -> dict[str, list[Years]]:
-    """Return the ranges of years that are needed from each experiment.
+def _experiments(study: Study) -> list[str]:
+    groups: list[Baseline | Case] = [study.model, *study.cases]
+    return [each.experiment for each in groups if each.experiment]
 
-    A scenario's early years come from historical.
-    """
-    wanted = [(each.experiment, each.settings.years) for each in baselines if each.experiment]
-    wanted += [(case.experiment, _years(case, year)) for case in cases if case.experiment]
-    periods: dict[str, list[Years]] = {}
-    for experiment, (first, last) in wanted:
-        if last > years_of(experiment)[1]:
-            cause = f"{last} is asked of {experiment}, which ends in {years_of(experiment)[1]}."
+
+def _periods(study: Study, baselines: list[Baseline], cases: list[Case], year: int | None) -> list[Period]:
+    """Return the periods that are needed from each experiment. A scenario's early years come from historical."""
+    project = project_of(_experiments(study))
+    wanted = [
+        Period(each.experiment, *as_dates(each.settings.years), "monthly" if each.monthly else "years")
+        for each in baselines
+        if each.experiment
+    ]
+    wanted += [_period_of(case, year) for case in cases if case.experiment]
+    periods = []
+    for period in wanted:
+        experiment, last = period.experiment, years_of(period.experiment, project)[1]
+        if period.years[1] > last:
+            cause = f"{period.years[1]} is asked of {experiment}, which ends in {last}."
             raise WrfbcError(cause, "Give a scenario as the experiment: its earlier years come from historical.")
-        for run in ["historical", experiment] if experiment.startswith("ssp") else [experiment]:
-            low, high = years_of(run)
-            if first <= high and low <= last:
-                periods.setdefault(run, []).append((max(first, low), min(last, high)))
+        for run in filter(None, (parent_of(experiment), experiment)):
+            part = period.within(*years_of(run, project))
+            if part:
+                periods.append(part._replace(experiment=run))
     return periods
 
 
-def _years(case: Case, only: int | None) -> Years:
-    """Return the first and last year to fetch for a case, or `only` that one year."""
-    years = stated_years(case)
+def _period_of(case: Case, only: int | None) -> Period:
+    """Return the dates to fetch for a case, or `only` those in that one year."""
+    years, settings = stated_years(case), with_wps(case.settings)
     if not years:
         raise WrfbcError(f"The case {case.name} does not say which years to fetch.", "Set year, start and end, or wps.")
-    if only is None:
-        return years
-    if not years[0] <= only <= years[1]:
+    start, end = as_dates(years) if settings.year else (str(settings.start), str(settings.end))
+    Cmip6Settings(experiment=[case.experiment], start=start, end=end).dates()  # refuses a date that cannot be
+    period = Period(case.experiment, start, end, "dates").within(*(years if only is None else (only, only)))
+    if not period:
         raise WrfbcError(f"The case {case.name} has no time step in {only}.")
-    return only, only
+    return period
 
 
-def _cmip6_settings(study: Study, periods: dict[str, list[Years]]) -> Cmip6Settings:
+def _cmip6_settings(study: Study, periods: list[Period]) -> Cmip6Settings:
     """Return the download's settings. They cover the whole study, so that one folder serves its cases in any order."""
     if not study.archive.source_id:
         raise WrfbcError(f"{study.path} does not say which model to fetch.", "Set source_id in &wrfbc.")
@@ -99,11 +115,12 @@ def _cmip6_settings(study: Study, periods: dict[str, list[Years]]) -> Cmip6Setti
     levels = set((model_levels(study.model) / 100).tolist()).union(
         *(case.settings.levels or () for case in study.cases)
     )
+    of_cmip7 = [name for name in _experiments(study) if project_of([name]) == "CMIP7"]
     return Cmip6Settings(
         source_id=study.archive.source_id,
-        experiment=list(periods),
+        experiment=list(dict.fromkeys([*(period.experiment for period in periods), *of_cmip7])),
         member=next(iter(members), None),
-        years=list(chain.from_iterable(periods.values())),
+        years=[period.years for period in periods],
         out=study.archive.folder,
         index=study.archive.index,
         bbox=_region(study),
@@ -122,8 +139,12 @@ def _region(study: Study) -> Box | None:
     return around(boxes)
 
 
-def _era5_settings(study: Study, dry_run: bool) -> Era5Settings:
-    """Return the settings for ERA5's monthly means. They are global, which is small and serves every study."""
+def _era5_settings(study: Study, box: Box | None, dry_run: bool) -> Era5Settings:
+    """Return the settings for ERA5's monthly means, which must cover the `box` that the model's files are cut to."""
     (folder,), settings = study.reference.inputs, study.reference.settings
     levels = settings.levels or (model_levels(study.model) / 100).tolist() or None
-    return Era5Settings(years=settings.years, out=folder, by_hour=settings.by_hour, levels=levels, dry_run=dry_run)
+    if any(Path(folder).glob("*.grib")) and not Path(folder, PLAN).exists():  # another tool's, so taken to be global
+        box = None
+    return Era5Settings(
+        years=settings.years, out=folder, by_hour=settings.by_hour, levels=levels, bbox=box, dry_run=dry_run
+    )

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from wrfbc.archives.settings import FIRST_SCENARIO_YEAR, Cmip6Settings, Years, years_of
+from wrfbc.archives.experiments import FIRST_SCENARIO_YEAR, Years, parent_of, project_of, years_of
+from wrfbc.archives.settings import Cmip6Settings
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.remedies import Remedy, spell
 from wrfbc.runtime.atomic import atomic_path
 from wrfbc.runtime.namelist import as_string
 from wrfbc.runtime.paths import PathLike
+from wrfbc.runtime.progress import log
+from wrfbc.targets.wrf import gases
 from wrfbc.wps.namelist import read_wps_namelist
 
 NAMELIST = "namelist.wrfbc"
@@ -41,11 +44,12 @@ _HEAD = """\
 /
 
 &model
- experiment = 'historical'  ! for files of your own, give input in its place
+ experiment = '{past}'  ! for files of your own, give input in place of these two
+ monthly    = .true.        ! average the monthly tables: gigabytes, where every 6-hourly step is terabytes
 /
 
 &reference
- era5 = 'ERA5'  ! the folder for its monthly means, which other studies can share
+ era5 = 'ERA5'  ! the folder for its monthly means. Studies can share one that is global, or of their region
 /
 """
 _CASE = """
@@ -71,32 +75,44 @@ def start_study(folder: PathLike, source_id: str, experiments: Sequence[str], wp
         path = os.path.relpath(Path(wps).resolve(), folder.resolve())
         region = f" wps       = {as_string(path)}  ! the region, dates and interval"
     if not experiments:
-        experiments = ["historical"] if dated and dated[1] < FIRST_SCENARIO_YEAR else ["ssp585"]
+        experiments = ["historical"] if dated and dated[1] < FIRST_SCENARIO_YEAR["CMIP6"] else ["ssp585"]
+    project = project_of(experiments)
+    pasts = {parent_of(experiment) or experiment for experiment in experiments}
 
     cases = []
     for experiment in dict.fromkeys(experiments):
         years = dated or _first_year(experiment)
-        if experiment != "historical" and not experiment.startswith("ssp"):
+        if experiment != "historical" and not parent_of(experiment):
             raise WrfbcError(
-                f"{spell('experiment')} cannot be '{experiment}'.", "Give historical, or a scenario such as ssp245."
+                f"{spell('experiment')} cannot be '{experiment}'.",
+                "Give historical, or a scenario such as ssp245 or scen7-h.",
             )
-        if not years_of(experiment)[0] <= years[1] <= years_of(experiment)[1]:
+        first, last = years_of(experiment, project)
+        if not first <= years[1] <= last:
             raise WrfbcError(
                 f"{wps} ends in {years[1]}, which {experiment} does not hold.", Remedy("Change {}.", "experiment")
             )
-        Cmip6Settings(source_id=source_id, experiment=[experiment], years=[(years[1], years[1])])  # checks the names
+        Cmip6Settings(source_id=source_id, experiment=[experiment], years=[_first_year(experiment)])  # checks the names
         period = f" year       = {years[0]}\n n_years    = 1"
         if dated:
             period = " ! The dates are those of namelist.wps; start and end, or year and n_years, set others."
         cases.append(_CASE.format(name=experiment, period=period))
 
+    if len(pasts) > 1:
+        raise WrfbcError("These scenarios continue different historical runs.", "Start a study for each kind.")
+    for scenario in (gases.forcing(experiment, experiment) for experiment in experiments if parent_of(experiment)):
+        if scenario not in gases.GASES:
+            log.warning(f"{gases.how_to_get(scenario)}.")
+
     listed = "\n".join(f"!   {command}" for command in COMMANDS)
     _copy_examples(folder / "examples")
     with atomic_path(folder / NAMELIST) as partial:
-        head = _HEAD.format(source_id=source_id, commands=listed, baseline=_BASELINE, region=region)
+        head = _HEAD.format(source_id=source_id, commands=listed, baseline=_BASELINE, region=region, past=pasts.pop())
         partial.write_text(head + "".join(cases), encoding="utf-8")
     if not wps:
-        return "The model's globe can take terabytes: first set bbox in the namelist, and the years of each case."
+        return (
+            "A year of the model's globe can take 100 GB: first set bbox in the namelist, and the years of each case."
+        )
     stem = os.path.relpath(folder.resolve() / "OUTPUT" / f"{source_id}_{experiments[0]}", Path(wps).resolve().parent)
     check = shlex.join(["wrfbc", "check", "OUTPUT", "--wps", path])
     return f"For metgrid, give {wps} fg_name = {as_string(stem)}. Then this tests its dates and domain too: {check}"

@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from wrfbc.archives.experiments import MONTHLY_FOLDER, parent_of
 from wrfbc.core.errors import WrfbcError, suggestion
 from wrfbc.core.remedies import OTHER_NAMES
 from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings
@@ -33,6 +34,7 @@ class Baseline:
     settings: ClimatologySettings
     experiment: str = ""  # of CMIP6, if the input is the study's download
     is_era5: bool = False  # its one input is a folder that `--download` fills
+    monthly: bool = False  # its input is the download's monthly means
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,14 @@ class Archive:
     folder: Path
     source_id: str
     index: list[str]
+
+    def folders_of(self, experiment: str, monthly: bool) -> list[Path]:
+        """Return the folders of an experiment's files.
+
+        A scenario also gets the historical run, whose last file may hold the scenario's first time.
+        """
+        folder = self.folder / MONTHLY_FOLDER if monthly else self.folder
+        return [folder / run for run in (experiment, parent_of(experiment)) if run]
 
 
 @dataclass(frozen=True)
@@ -101,7 +111,8 @@ def read_study(path: PathLike) -> Study:
     def baseline(group: Group, **fixed: Any) -> Baseline:
         """Read `&model` or `&reference`. `fixed` holds settings that the namelist cannot change."""
         fetched = "era5" if group.name == "reference" else "experiment"
-        group.only(_keys("input", fetched, "climatology", *options_of(ClimatologySettings)))
+        own_keys = [fetched, "monthly"] if group.name == "model" else [fetched]
+        group.only(_keys("input", *own_keys, "climatology", *options_of(ClimatologySettings)))
         has_input = "input" in group or fetched in group
         if not has_input and "climatology" not in group:
             raise group.error("input", "is not set.", "Give the files to average, or a climatology that is there.")
@@ -112,8 +123,13 @@ def read_study(path: PathLike) -> Study:
         if "climatology" in group:
             file = _resolve_path(group, "climatology", group.text("climatology"))
         settings = _build(group, ClimatologySettings, inherited | _values(group, ClimatologySettings) | fixed)
-        inputs = _inputs(group, archive) if has_input else []
-        return Baseline(file, inputs, settings, group.text("experiment", ""), "era5" in group)
+        monthly = "monthly" in group and group.flag("monthly")
+        if monthly and "input" in group:
+            raise group.error("monthly", "cannot go with input.", "It chooses what is downloaded for an experiment.")
+        if monthly and settings.by_hour:
+            raise group.error("monthly", "cannot go with by_hour.", "Monthly means have no daily cycle.")
+        inputs = _inputs(group, archive, monthly) if has_input else []
+        return Baseline(file, inputs, settings, group.text("experiment", ""), "era5" in group, monthly)
 
     model = baseline(groups["model"][0])
     reference = baseline(groups["reference"][0], like=model.path)
@@ -151,7 +167,10 @@ def _case(group: Group, shared: Group, model: Baseline, out: Path, archive: Arch
         read = {key: values[key] for key in _MODEL_ONLY if key in values}
         for path, years in zip(paths, spans, strict=True):
             settings = _build(group, ClimatologySettings, {**vars(model.settings), **read, "years": years})
-            periods.append(Baseline(Path(path), inputs, settings, experiment))
+            monthly = model.monthly and bool(experiment)  # a period is compared with the baseline, so it is made alike
+            periods.append(
+                Baseline(Path(path), _inputs(group, archive, monthly), settings, experiment, monthly=monthly)
+            )
     return Case(name, inputs, _build(group, CorrectionSettings, values), periods, experiment)
 
 
@@ -244,7 +263,7 @@ def _resolve_path(group: Group, key: str, text: str, escape: Callable[[str], str
     return Path(escape(str(group.path.parent))) / text
 
 
-def _inputs(group: Group, archive: Archive) -> list[str]:
+def _inputs(group: Group, archive: Archive, monthly: bool = False) -> list[str]:
     """Return a group's input files, folders and globs; or the folders of its download."""
     for key in ("experiment", "era5"):
         if key in group and "input" in group:
@@ -254,7 +273,7 @@ def _inputs(group: Group, archive: Archive) -> list[str]:
     if "era5" in group:
         return [str(_resolve_path(group, "era5", group.text("era5")))]
     if "experiment" in group:
-        return _downloaded(archive.folder, group.text("experiment"))
+        return _downloaded(archive, group.text("experiment"), monthly)
     inputs = []
     for text in group.texts("input"):
         if not text.strip():
@@ -268,13 +287,8 @@ def _inputs(group: Group, archive: Archive) -> list[str]:
     return inputs
 
 
-def _downloaded(folder: Path, experiment: str) -> list[str]:
-    """Return the download's folders for an experiment.
-
-    A scenario also gets the historical run, whose last file may hold the scenario's first time.
-    """
-    runs = [folder / experiment]
-    if experiment.startswith("ssp"):
-        runs.append(folder / "historical")
+def _downloaded(archive: Archive, experiment: str, monthly: bool) -> list[str]:
+    """Return the download's folders for an experiment, less those that are empty."""
+    runs = archive.folders_of(experiment, monthly)
     there = [run for run in runs if any(run.glob("*.nc"))]
-    return [str(path) for path in (*(there or runs[:1]), folder / "fx")]
+    return [str(path) for path in (*(there or runs[:1]), archive.folder / "fx")]

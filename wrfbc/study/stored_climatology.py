@@ -148,8 +148,8 @@ def _recorded_files(made: Climatology) -> tuple[list[str], int]:
 def _is_named(file: str, baseline: Baseline, study: Study) -> bool:
     """Return whether a recorded file lies in one of the group's files, folders or globs."""
     entries = list(baseline.inputs)
-    if baseline.experiment.startswith("ssp"):  # `inputs` leaves out whichever of these is empty
-        entries += [str(study.archive.folder / name) for name in ("historical", baseline.experiment)]
+    if baseline.experiment:  # `inputs` leaves out whichever of these is empty
+        entries += map(str, study.archive.folders_of(baseline.experiment, baseline.monthly))
     for entry in entries:
         if is_address(entry):
             if urlsplit(entry).path.rstrip("/") == urlsplit(file).path:

@@ -6,18 +6,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wrfbc.archives.experiments import MONTHLY_FOLDER
 from wrfbc.archives.settings import ADDRESS, NAME
 from wrfbc.core.calendars import DAY, HOUR
 from wrfbc.sources.readers.variable import label_seconds
 
 _DATASET = re.compile(r"CMIP6\." + rf"({NAME})\." * 8 + r"(v[0-9]{1,10})")
+# Only the region glb is the globe. After it come the frequency, the variable, the branding suffix and the grid.
+_CMIP7_DATASET = re.compile(
+    r"MIP-DRS7\.CMIP7\." + rf"({NAME})\." * 5 + r"glb\." + rf"({NAME})\." * 4 + r"(v[0-9]{1,10})"
+)
 _FILE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,200}\.nc")
 _DATES = re.compile(r"_(\d{6,14})-(\d{6,14})\.nc$")
 _CHECKSUM = re.compile("(md5|sha1|sha256|sha512):[0-9a-f]{32,128}")
 
 
 class DatasetId(NamedTuple):
-    """The parts of a CMIP6 dataset's identifier."""
+    """The parts of a dataset's identifier. In CMIP7, `table_id` is the frequency, a dot, and the branding suffix."""
 
     activity: str
     institution: str
@@ -29,16 +34,34 @@ class DatasetId(NamedTuple):
     grid_label: str
     version: str
 
+    @property
+    def project(self) -> str:
+        return project_of_table(self.table_id)
+
+    @property
+    def is_sub_daily(self) -> bool:
+        return self.table_id[0].isdigit()
+
     def __str__(self) -> str:
+        if self.project == "CMIP7":
+            frequency, suffix = self.table_id.split(".")
+            return ".".join(["MIP-DRS7.CMIP7", *self[:5], "glb", frequency, self.variable_id, suffix, *self[7:]])
         return ".".join(["CMIP6", *self])
+
+
+def project_of_table(table: str) -> str:
+    return "CMIP7" if "." in table else "CMIP6"
 
 
 def dataset_id(text: str) -> DatasetId:
     """Parse a dataset's identifier, which may be followed by the data node's name."""
-    found = _DATASET.fullmatch(text.partition("|")[0])
-    if not found:
-        raise ValueError("not a CMIP6 dataset")
-    return DatasetId(*found.groups())
+    text = text.partition("|")[0]
+    if found := _DATASET.fullmatch(text):
+        return DatasetId(*found.groups())
+    if found := _CMIP7_DATASET.fullmatch(text):
+        *run, frequency, variable, suffix, grid, version = found.groups()
+        return DatasetId._make([*run, f"{frequency}.{suffix}", variable, grid, version])
+    raise ValueError("not a global dataset of CMIP6 or CMIP7")
 
 
 @dataclass(frozen=True)
@@ -50,26 +73,29 @@ class Published:
     size: int
     checksum: str  # such as sha256:...; empty if there is none
     urls: tuple[str, ...]
+    monthly: bool = False  # it is taken for a climatology of monthly means. A case may take the same file too
 
     def __post_init__(self) -> None:
         is_named = _FILE_NAME.fullmatch(self.name) and (self.is_fixed or _DATES.search(self.name))
         has_checksum = not self.checksum or _CHECKSUM.fullmatch(self.checksum)
         if not (is_named and has_checksum and 0 < self.size < 1e13 and all(map(ADDRESS.fullmatch, self.urls))):
-            raise ValueError("not a file of a CMIP6 run")
+            raise ValueError("not a file of a CMIP run")
 
     @property
-    def key(self) -> tuple[DatasetId, str]:
-        """The dataset and name, which all copies of the file share."""
-        return self.dataset, self.name
+    def key(self) -> tuple[DatasetId, str, bool]:
+        """What all copies of the file share, if they are taken for the same use."""
+        return self.dataset, self.name, self.monthly
 
     @property
     def is_fixed(self) -> bool:
-        return self.dataset.table_id == "fx"
+        return self.dataset.table_id.partition(".")[0] == "fx"
 
     @property
     def path(self) -> Path:
         """The file's path within the download's folder."""
-        return Path("fx" if self.is_fixed else self.dataset.experiment_id, self.name)
+        if self.is_fixed:
+            return Path("fx", self.name)
+        return Path(MONTHLY_FOLDER if self.monthly else "", self.dataset.experiment_id, self.name)
 
     @cached_property
     def span(self) -> tuple[int, int]:

@@ -39,6 +39,8 @@ def forcing(experiment: str, scenario: str) -> str:
     """Return the name of a run's gas forcing: its scenario, or an idealised experiment such as abrupt-4xCO2."""
     if re.search(r"-(nat|aer|sol|volc|co2|strato3|totalo3)\b", experiment.lower()):  # DAMIP's have one forcing alone
         return experiment
+    if found := re.search(r"scen7-[a-z]+", experiment.lower()):  # CMIP7's, for which WRF has no table
+        return found[0]
     if not scenario and re.search("co2|picontrol|^sres|^lgm", experiment.lower()):
         return experiment
     return scenario
@@ -50,6 +52,8 @@ def needs_own_gases(scenario: str, year: int) -> bool:
         return False
     if scenario.startswith("ssp"):
         return year >= 2015
+    if scenario.startswith("scen7-"):
+        return year >= 2022
     if scenario.startswith("rcp"):
         return year >= 2006
     return True
