@@ -2,6 +2,7 @@
 
 import hashlib
 import random
+import threading
 
 import pytest
 
@@ -75,3 +76,47 @@ def test_the_last_cause_is_named(servers, tmp_path, fault, cause, tries):
 def test_wrong_bytes_from_an_earlier_run_are_not_blamed_on_the_server(servers, tmp_path, size):
     (tmp_path / "f").write_bytes(bytes(size))
     assert fetch(servers[:1], tmp_path / "f") == DATA
+
+
+@pytest.mark.parametrize("fault", [416, 501, "from 0", "short"])
+def test_a_server_that_answers_ranges_oddly(servers, tmp_path, fault):
+    servers[0].faults = ["drop"]
+    servers[0].always = lambda request: fault if "Range" in request.headers else None
+    assert fetch(servers[:1], tmp_path / "f") == DATA
+
+
+@pytest.mark.parametrize("fault", [None, "no If-Range"])
+def test_a_file_without_a_checksum_is_not_joined_to_its_successor(servers, tmp_path, fault):
+    server, successor = servers[0], DATA[::-1]
+    server.faults, server.always = ["drop"], lambda request: server.files.update({"/f": successor}) or fault
+    Transfers().fetch("f.nc", [f"{server.url}/f"], len(DATA), "", tmp_path / "f", lambda size: None)
+    assert (tmp_path / "f").read_bytes() == successor and "If-Range" in server.asked[1][1]
+    assert [path.name for path in tmp_path.iterdir()] == ["f"]
+
+
+def test_a_stalled_replica_is_left_and_remembered(servers, tmp_path, monkeypatch):
+    monkeypatch.setattr(transfer, "PATIENCE", 0.3)
+    servers[0].always, transfers = "stall", Transfers()
+    assert fetch(servers, tmp_path / "f", transfers) == fetch(servers, tmp_path / "g", transfers) == DATA
+    assert len(servers[0].asked) == 1
+
+
+def test_an_interrupt_does_not_wait_for_a_stalled_server(servers, tmp_path):
+    transfers, stalled, ended = Transfers(), threading.Event(), []
+    servers[0].always = lambda request: stalled.set() or "stall"
+
+    def work(is_user):
+        if is_user:
+            stalled.wait()
+            raise KeyboardInterrupt
+        try:
+            fetch(servers[:1], tmp_path / "f", transfers)
+        except transfer.Stopped:
+            ended.append(len(servers[0].asked))
+
+    watch = threading.Timer(30, ended.append, ["the server gave up first"])
+    watch.start()
+    with pytest.raises(KeyboardInterrupt):
+        transfers.for_each(work, [False, True])
+    watch.cancel()
+    assert ended == [1]

@@ -6,6 +6,7 @@ from tests.support import ROOT
 from wrfbc import WrfbcError
 from wrfbc.study.init import start_study
 from wrfbc.study.namelist import read_study
+from wrfbc.targets.wrf import gases
 
 WPS = ROOT / "namelists/namelist.wps"
 
@@ -41,3 +42,14 @@ def test_mistakes_write_nothing(tmp_path, source_id, experiment, message):
     with pytest.raises(WrfbcError, match=message):
         start_study(tmp_path / "study", source_id, [experiment], shutil.copy(WPS, tmp_path))
     assert not (tmp_path / "study").exists()
+
+
+@pytest.mark.parametrize(("scenario", "past"), [("scen7-h", "historical"), ("esm-scen7-vl", "esm-hist")])
+def test_a_cmip7_scenario_and_its_gases(tmp_path, caplog, scenario, past):
+    start_study(tmp_path, "CanESM5-1", [scenario], WPS)
+    study = read_study(tmp_path / "namelist.wrfbc")
+    assert study.model.inputs[0] == str(tmp_path / "CMIP6/monthly" / past)
+    assert study.cases[0].inputs[0] == str(tmp_path / "CMIP6" / scenario)
+    assert f"WRF has no gas file for {scenario.removeprefix('esm-')}," in caplog.text
+    name = gases.forcing(scenario, "")
+    assert gases.needs_own_gases(name, 2022) and not gases.needs_own_gases(name, 2021)

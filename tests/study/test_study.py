@@ -37,7 +37,7 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     init, cd, dry, real, check = manual.commands(manual.TUTORIAL)
     model = init[init.index("--source-id") + 1]
     place = planet.gaussian_grid(96)
-    node.publish_planet(1981, [0, 6], place, source=model)
+    node.publish_means(1981, place, source=model)
     node.publish_planet(2050, [0, 6], place, source=model, experiment="ssp585")
     wps = shutil.copy(support.ROOT / "namelists/namelist.wps", tmp_path / "namelist.wps")
     coast = {"ref_lat *= 45": "ref_lat = 15", "ref_lon *= 0": "ref_lon = 28", "stand_lon *= 0": "stand_lon = 28"}
@@ -48,15 +48,18 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     assert advised == [cd, dry, real, check[:3]]
     folder = tmp_path / cd[1]
     namelist = folder / "namelist.wrfbc"
-    short = "1981, 1981, months = 1, allow_gaps = .true., levels = 1000, 850, 500, 200, workers = 1"
+    short = "1981, 1981, months = 1, levels = 1000, 850, 500, 200, workers = 1"
     edit(namelist, {r"! index .*": f"index = '{node.index}'", "1981, 2005": short})
     with pytest.raises(WrfbcError, match="Add --download"):
         wrfbc.run(namelist)
 
-    assert "Would fetch 22 files" in support.wrfbc(*dry[1:], cwd=folder).stdout
+    estimate = support.wrfbc(*dry[1:], cwd=folder).stdout
+    assert "Would fetch 30 files" in estimate and re.search(r"Disk: about .* Time: about .* at 10 MB/s", estimate)
     assert sorted(os.listdir(folder)) == ["examples", "namelist.wrfbc"] and not node.fetched and not cds.jobs
     told = support.wrfbc(*real[1:], cwd=folder)
-    assert len(node.fetched) == len(set(node.fetched)) == 22 and len(cds.jobs) == 2
+    assert len(set(node.fetched)) == 30 and len(cds.jobs) == 2
+    north, west, south, east = cds.jobs[0]["inputs"]["area"]
+    assert north - south < 90 and east - west < 90
     assert KEY not in told.stdout + told.stderr
     fg_name = manual.blocks(manual.TUTORIAL, "fortran")[0].strip()
     assert fg_name in printed
@@ -73,10 +76,10 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     cds.asked.clear()
     assert all(outcome.kept == len(outcome.files) for outcome in wrfbc.run(namelist, download=True))
     shutil.rmtree(folder / "ERA5")
-    for path in folder.glob("CMIP6/historical/*6hrLev*"):
+    for path in folder.glob("CMIP6/monthly/historical/ta_*"):
         path.unlink()
     assert wrfbc.run(namelist, download=True)[-1].kept == 2
-    shutil.rmtree(folder / "CMIP6/historical")
+    shutil.rmtree(folder / "CMIP6/monthly")
     assert wrfbc.run(namelist, download=True)[-1].kept == 2
     assert not node.fetched and not cds.asked and "model.nc as it is" in caplog.text
 

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
@@ -9,12 +10,15 @@ from urllib.parse import urlsplit
 class Server:
     """A context manager. Each request takes the next of `faults`, or else `always`; None is no fault.
 
-    A fault is an HTTP status, "html", "drop", "no ranges", "corrupt" or "endless".
+    A fault is an HTTP status, "html", "drop", "no ranges", "corrupt", "endless" or "stall"; or for a range, "from 0",
+    "short" or "no If-Range". `always` may be a function of the request.
     """
 
     def __init__(self):
         self.files, self.faults, self.always = {}, [], None
         self.asked = []  # the path, with its query, and the headers of each request
+        self.sent = []  # the path and the bytes of each reply with a file
+        self.closed = threading.Event()
         server = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -34,6 +38,7 @@ class Server:
         return self
 
     def __exit__(self, *error):
+        self.closed.set()
         self._http.shutdown()
         self._http.server_close()
 
@@ -46,32 +51,41 @@ class Server:
         try:
             fault = self.faults.pop(0)
         except IndexError:
-            fault = self.always
+            fault = self.always(request) if callable(self.always) else self.always
         path = urlsplit(request.path).path
         if isinstance(fault, int):
             _send(request, fault, b"", {"Retry-After": "0"})
+        elif fault == "stall":
+            self.closed.wait(60)
         elif fault == "html":
             _send(request, 200, b"<html><body>Down for maintenance</body></html>", {"Content-Type": "text/html"})
         elif path in self.files:
-            _send_file(request, self.files[path], fault)
+            status, body, headers = _file_reply(request, self.files[path], fault)
+            self.sent.append((path, len(body)))
+            _send(request, status, body, headers)
         else:
             status, reply = self.answer(request)
             _send(request, status, json.dumps(reply).encode(), {"Content-Type": "application/json"})
 
 
-def _send_file(request, data, fault):
-    status, headers, start = 200, {"Content-Type": "application/octet-stream"}, 0
-    if "Range" in request.headers and fault != "no ranges":
-        status, start = 206, int(request.headers["Range"].removeprefix("bytes=").rstrip("-"))
-        headers["Content-Range"] = f"bytes {start}-{len(data) - 1}/{len(data)}"
-    body = data[start:]
+def _file_reply(request, data, fault):
+    tag = f'"{len(data)}-{zlib.crc32(data[:4096] + data[-4096:])}"'
+    status, headers, start, stop = 200, {"Content-Type": "application/octet-stream", "ETag": tag}, 0, len(data)
+    is_same = request.headers.get("If-Range", tag) == tag or fault == "no If-Range"
+    if "Range" in request.headers and fault != "no ranges" and is_same:
+        first, last = request.headers["Range"].removeprefix("bytes=").split("-")
+        status, start, stop = 206, int(first) * (fault != "from 0"), min(int(last or stop) + 1, stop)
+        if fault == "short":
+            stop = (start + stop + 1) // 2
+        headers["Content-Range"] = f"bytes {start}-{stop - 1}/{len(data)}"
+    body = data[start:stop]
     if fault == "corrupt":
         body = body[:-1] + bytes([body[-1] ^ 1])
     if fault == "endless":
         body, headers["Content-Length"] = 3 * body, None
     if fault == "drop":
         body, headers["Content-Length"] = body[: len(body) // 2], str(len(body))
-    _send(request, status, body, headers)
+    return status, body, headers
 
 
 def _send(request, status, body, headers):
