@@ -38,7 +38,7 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     model = init[init.index("--source-id") + 1]
     place = planet.gaussian_grid(96)
     node.publish_means(1981, place, source=model)
-    node.publish_planet(2050, [0, 6], place, source=model, experiment="ssp585")
+    node.publish_planet(2050, np.arange(0, 42, 6), place, source=model, experiment="ssp585")
     wps = shutil.copy(support.ROOT / "namelists/namelist.wps", tmp_path / "namelist.wps")
     coast = {"ref_lat *= 45": "ref_lat = 15", "ref_lon *= 0": "ref_lon = 28", "stand_lon *= 0": "stand_lon = 28"}
     edit(wps, {"01-02_00": "01-01_06", **coast})
@@ -58,6 +58,7 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     assert sorted(os.listdir(folder)) == ["examples", "namelist.wrfbc"] and not node.fetched and not cds.jobs
     told = support.wrfbc(*real[1:], cwd=folder)
     assert len(set(node.fetched)) == 30 and len(cds.jobs) == 2
+    assert len(list(folder.glob("CMIP6/ssp585/*6hrLev*_steps00000-00002.nc"))) == 4
     north, west, south, east = cds.jobs[0]["inputs"]["area"]
     assert north - south < 90 and east - west < 90
     assert KEY not in told.stdout + told.stderr

@@ -200,7 +200,8 @@ class Transfers:
 
         def take() -> Any:
             nonlocal since, received
-            while True:
+            deadline = time.monotonic() + 2 * sum(_TIMEOUT)  # for a server that sends a byte now and then
+            while time.monotonic() < deadline or not inbox.empty():
                 self.wait(0)
                 if time.monotonic() - since >= PATIENCE and inbox.empty():
                     self._judge_speed(url, received / (time.monotonic() - since), rivals)
@@ -211,6 +212,7 @@ class Transfers:
                         raise item
                     received += len(item) if isinstance(item, bytes) else 0
                     return item
+            raise Busy("it has stalled")
 
         self.wait(0)
         threading.Thread(target=receive, daemon=True).start()

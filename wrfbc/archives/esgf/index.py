@@ -64,13 +64,14 @@ class Indexes:
 
     def files(self, **facets: Sequence[str]) -> list[Published]:
         """Return the files that match the search facets, each with the addresses of all its copies."""
-        self.datasets(**facets)  # a retraction may be marked on the dataset's record alone
         copies, dropped = [], 0
         for dataset, record in self._search("File", "dataset_id", facets):
             try:
                 copies.append(file_of(record, dataset))
             except (ValueError, TypeError):
                 dropped += 1
+        if copies:
+            self.datasets(**facets)  # a retraction may be marked on the dataset's record alone
         if dropped:
             log.warning(f"Malformed records of {', '.join(facets['variable_id'])} are passed over: {dropped}.")
         return [file for file in merged(copies) if file.urls]

@@ -4,6 +4,7 @@ A part's name gives its steps' positions in the whole file. So later dates add o
 part that a job has read never changes.
 """
 
+import gc
 import math
 import re
 import struct
@@ -186,6 +187,10 @@ class Steps:
     @contextmanager
     def _own_errors(self) -> Iterator[None]:
         """Raise the transfer's error if a read failed by that, and otherwise Unreadable."""
+        # h5py holds a lock while it waits for a range. The thread that receives it would wait for that lock for ever,
+        # if it happened to collect one of h5py's objects.
+        was_collecting = gc.isenabled()
+        gc.disable()
         try:
             yield
         except Exception as error:
@@ -194,6 +199,9 @@ class Steps:
             if isinstance(error, _READ_ERRORS):
                 raise Unreadable(f"it cannot be read in part: {error!s:.80}") from None
             raise
+        finally:
+            if was_collecting:
+                gc.enable()
         if isinstance(self._source, RemoteFile) and self._source.failure:
             raise self._source.failure
 
