@@ -8,7 +8,7 @@ from wrfbc.pipeline.outcome import Outcome
 
 
 def download(settings: Cmip6Settings | Era5Settings) -> Outcome:
-    """Fetch a CMIP6 model's files from ESGF, or ERA5 from the Climate Data Store.
+    """Fetch a CMIP6 or CMIP7 model's files from ESGF, or ERA5 from the Climate Data Store.
 
     Only what the folder lacks is fetched, and a stopped call resumes.
 

@@ -38,7 +38,7 @@ GUIDES = {
     "download cmip6": Guide(
         [
             "--experiment historical,ssp585",
-            "--source-id MPI-ESM1-2-HR --experiment historical,ssp585 --monthly 1981-2005 --years 2050 -o CMIP6 --dry-run",
+            "--source-id MPI-ESM1-2-HR --experiment historical,ssp585 --monthly 1981-2005 --years 2050 --dry-run",
         ],
         "--source-id --years --out --bbox --wps --dry-run",
         resumes=True,

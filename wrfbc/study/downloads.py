@@ -48,7 +48,7 @@ def fetch_for(work: Work, dry_run: bool) -> Iterator[tuple[Outcome, Path]]:
                     fetch_box(plan)
                 cut = (plan or read_plan(study.archive.folder)) if study.model.experiment else None
             with advising_keys(out="era5 in &reference"):
-                reference = _era5_settings(study, (cut.box or cut.region) if cut else None, dry_run)
+                reference = _era5_settings(study, cut.likely_box() if cut else None, dry_run)
                 outcome = download_era5(reference, as_begun=True)
             yield outcome, Path(reference.out)
         if plan:

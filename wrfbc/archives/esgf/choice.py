@@ -119,7 +119,7 @@ class _Chooser:
         self._source_id, self._files, self._periods, self._saved = source_id, files, periods, saved
         self._pinned = {file.key for file in saved}
         self._sound = [file for file in files if file.key in self._pinned or not self.faults[file.dataset]]
-        self._has_means = any(each.monthly for each in (*periods, *saved))
+        self._has_means = any(period.monthly for period in periods) or any(file.monthly for file in saved)
 
     def series(self, monthly: bool, like: Sequence[Published]) -> Choice:
         """Choose the files of monthly means, or those of every step. Prefer variables and a grid `like` these."""

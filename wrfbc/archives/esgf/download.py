@@ -14,7 +14,6 @@ from wrfbc.archives.esgf.parts import MOST, PART_BYTES, parts_of
 from wrfbc.archives.esgf.plan import plan_cmip6, plan_without
 from wrfbc.archives.esgf.records import Published
 from wrfbc.archives.esgf.saved_plan import Cmip6Plan
-from wrfbc.archives.region import widened
 from wrfbc.archives.saved import ANOTHER_FOLDER, alone_in
 from wrfbc.archives.settings import Cmip6Settings
 from wrfbc.archives.transfer import AT_ONCE, Incomplete, Transfers, has_checksum
@@ -22,7 +21,6 @@ from wrfbc.core.errors import WrfbcError, abridged, counted
 from wrfbc.pipeline.outcome import Outcome, require_room
 from wrfbc.runtime.progress import log, progress
 
-_USUAL_MARGIN = 10.0  # degrees that a cut keeps around its region, for the estimate of its size
 _IF_IT_LASTS = (
     "If a server stays down, delete what has come of that variable, so that another table can stand in for it; "
     "or choose another member, in another folder."
@@ -165,9 +163,9 @@ def _fault_in(path: Path, file: Published, plan: Cmip6Plan) -> str:
 def _room_needed(plan: Cmip6Plan, due: list[Published]) -> int:
     """Estimate the bytes of disk that the download needs: its files, and the originals that are being cut."""
     sizes = {file: plan.bytes_of(file) for file in due}
-    share = 1.0
-    if plan.region:
-        west, east, south, north = plan.box or widened(plan.region, _USUAL_MARGIN)
+    share, box = 1.0, plan.likely_box()
+    if box:
+        west, east, south, north = box
         share = min(east - west, 360) * (north - south) / (360 * 180)
     final = sum(size * (share if is_to_be_cut(file, plan) else 1) for file, size in sizes.items())
     passing = []

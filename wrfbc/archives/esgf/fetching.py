@@ -86,7 +86,8 @@ class Fetching:
 
     def _by_ranges(self) -> bool:
         """Fetch only the steps that are needed. Returns False, with a notice, if it must be the whole file."""
-        file, refusals = self._file, []
+        file = self._file
+        refusals: list[str] = []
         remotes: dict[str, RemoteFile] = {}  # by address, so that another try keeps what has come
         restarted: set[str] = set()
 

@@ -131,7 +131,7 @@ class Indexes:
         """Return a STAC index's records. Its items hold both datasets and files, so one search serves for both."""
         if url not in self._items or self._items[url][0] != facets:
             self._items[url] = facets, self._stac_items(url, facets)
-        records = []
+        records: list[Record] = []
         for item in self._items[url][1]:
             with suppress(*_MALFORMED):
                 records += stac.file_records(item) if kind == "File" else [stac.dataset_record(item)]

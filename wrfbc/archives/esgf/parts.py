@@ -60,13 +60,18 @@ class Steps:
         self._layout: Layout | None = None
 
     def __enter__(self) -> "Steps":
-        with self._reading():
-            self._layout = open_layout(self._source)
+        try:
+            with self._reading():
+                self._layout = open_layout(self._source)
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
-            self.layout.close()
+            if self._layout:
+                self._layout.close()
 
     @property
     def layout(self) -> Layout:

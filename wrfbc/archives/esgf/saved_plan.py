@@ -8,10 +8,11 @@ from wrfbc.archives.esgf.parts import MOST, parts_of
 from wrfbc.archives.esgf.records import Published, dataset_id
 from wrfbc.archives.esgf.windows import share_wanted, span_of
 from wrfbc.archives.experiments import MONTHLY_FOLDER, Period
-from wrfbc.archives.region import Box
+from wrfbc.archives.region import Box, widened
 from wrfbc.archives.saved import damaged, read_saved, save
 from wrfbc.core.errors import WrfbcError
 
+_USUAL_MARGIN = 10.0  # degrees that a cut keeps around its region
 _SMALL = 64 << 10  # bytes. Reading the header of such a file would cost as much as the whole
 
 
@@ -44,6 +45,10 @@ class Cmip6Plan:
     index: tuple[str, ...] = ()
     whole: tuple[Period, ...] = ()  # all that the member and the tables should serve
     due: tuple[Period, ...] = ()  # the part of that to fetch now
+
+    def likely_box(self) -> Box | None:
+        """Return the box that files are cut to, or an estimate of it before the land mask has come."""
+        return self.box or (self.region and widened(self.region, _USUAL_MARGIN))
 
     def has_any_of(self, file: Published) -> bool:
         """Return whether the folder holds a file, or some of its steps."""
