@@ -5,20 +5,23 @@ import re
 import shlex
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import wrfbc
 from tests import support
+from tests.archives.esgf.test_plans import branded_names
 from tests.sources import planet
 from tests.study.test_batch import directives, submit
 from tests.support import manual
 from tests.support.cds import KEY
-from tests.support.esgf import dates
+from tests.support.esgf import Stac, dates
 from tests.support.intermediate import File
 from wrfbc import WrfbcError
 from wrfbc.archives.region import around
+from wrfbc.study.namelist import read_study
 from wrfbc.study.run import run_study
 
 pytest.importorskip("ecmwf.datastores")
@@ -119,6 +122,22 @@ def test_each_case_gets_its_own_years_from_a_member_and_tables_that_serve_them_a
     assert not fetched(node, namelist) and not node.asked
     study(tmp_path, node, "experiment='ssp126', year=2015, period_years=2014, 2016, method='variance'")
     assert fetched(node, namelist, variable="tos") == ["Oday historical r2 2014", "Oday ssp126 r2 2016"]
+
+
+def test_a_cmip7_study_with_a_monthly_baseline_and_period(tmp_path):
+    with Stac() as stac:
+        for frequency, variable, suffix in branded_names():
+            for run, years in (("historical", (1980, 2021)), ("scen7-h", (2022, 2060))):
+                stac.publish7(
+                    run, frequency, variable, suffix, dates("6hr" if "hr" in frequency else frequency, *years)
+                )
+        namelist = study(tmp_path, stac, "experiment='scen7-h', year=2050, period_years=2041, 2060")
+        edit(namelist, {"'historical'": "'historical', monthly=.true."})
+        list(run_study(namelist, None, "download", None, False, dry_run=False))
+    made = read_study(namelist)
+    for group, table in ((made.model, "mon"), (made.cases[0].periods[0], "mon"), (made.cases[0], "6hr")):
+        assert [path.name.split("_")[2] for path in Path(group.inputs[0]).glob("ta_*")] == [table]
+    assert not (tmp_path / "CMIP6/historical").exists()
 
 
 def test_a_shared_era5_folder_goes_on_as_it_was_begun(node, cds, tmp_path):
