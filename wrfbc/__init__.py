@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from wrfbc.examine.listing import inspect
     from wrfbc.examine.plotting import plot
     from wrfbc.pipeline.averaging.job import climatology
-    from wrfbc.pipeline.convert import convert, correct, pgw
+    from wrfbc.pipeline.convert import convert, correct
     from wrfbc.pipeline.fine_sst.job import downscale
     from wrfbc.pipeline.ncar.job import legacy
     from wrfbc.pipeline.outcome import Outcome
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         OutputSettings,
         WarmingSettings,
     )
+    from wrfbc.pipeline.storyline import pgw
     from wrfbc.report.page import html_report
     from wrfbc.report.settings import ReportSettings
     from wrfbc.study.batch import batch
@@ -92,7 +93,7 @@ _MODULES = {
     "html_report": "report.page",
     "inspect": "examine.listing",
     "legacy": "pipeline.ncar.job",
-    "pgw": "pipeline.convert",
+    "pgw": "pipeline.storyline",
     "plot": "examine.plotting",
     "run": "study.run",
     "scan": "pipeline.scan",

@@ -30,11 +30,15 @@ def scan(
     inputs: Inputs,
     settings: InputSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every file.")] = False,
+    warming_level: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KELVIN,...", help="List the years in which the run reaches these global warming levels."),
+    ] = None,
 ) -> None:
     """Show what feeds each output field, over which dates, and what is missing."""
     from wrfbc.pipeline.scan import scan_text
 
-    found = wrfbc.scan(inputs, settings)
+    found = wrfbc.scan(inputs, settings, warming_level=",".join(warming_level) if warming_level else None)
     print(json.dumps(found, indent=1) if as_json else scan_text(found), flush=True)
     if found["damaged_files"]:
         cause = f"The input has {counted(len(found['damaged_files']), 'unfinished or damaged file')}, listed above."
@@ -97,8 +101,16 @@ def diff(
 
 
 def plot(
-    file: Annotated[Path, typer.Argument(help="An intermediate file, a folder or quoted glob, or a climatology.")],
-    field: Annotated[str | None, typer.Option(help="The field's name.", show_default="TT, or the first")] = None,
+    file: Annotated[
+        Path, typer.Argument(help="An intermediate file, a folder or quoted glob, a climatology, or a saved change.")
+    ],
+    field: Annotated[
+        str | None,
+        typer.Option(
+            help="The field's name. A saved change also has TT_spread, TT_agreement, TT_MODEL and so on.",
+            show_default="TT, or the first",
+        ),
+    ] = None,
     level: Annotated[float | None, typer.Option(help="In hPa.", show_default="surface, or the lowest level")] = None,
     minus: Annotated[Path | None, typer.Option(metavar="FILE", help="Subtract the same field of this file.")] = None,
     months: Annotated[

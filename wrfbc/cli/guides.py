@@ -25,14 +25,18 @@ GUIDES = {
     "batch": Guide(
         ["namelist.wrfbc --scheduler slurm --account P123 --cores 16 -o jobs"], "--out --account --queue --cores"
     ),
-    "scan": Guide(["CMIP6"], "--member"),
+    "scan": Guide(["CMIP6", "CMIP6 --warming-level 1.5,2,3"], "--member --warming-level"),
     "check": Guide(["OUTPUT --wps namelist.wps"], "--wps"),
     "inspect": Guide(["OUTPUT/FILE:2050-01-01_00 --table"], "--table --stats"),
     "diff": Guide(["OLD NEW --atol 0.01 --tolerance GHT=0.2,PMSL=1"], "--atol --tolerance"),
     "plot": Guide(["OUTPUT/FILE:2050-01-01_00 --field TT --level 850 -o t850.png"], "--field --level --minus --out"),
     "export": Guide(["'OUTPUT/FILE:2050-01-*' --field TT_SFC,SST -o january.nc"], "--field"),
     "report": Guide(["OUTPUT -o report.html"], "--out --case"),
-    "pgw": Guide(["ERA5 --from present.nc --to future.nc --wps namelist.wps"], _PERIOD, resumes=True),
+    "pgw": Guide(
+        ["ERA5 --from present.nc --to future.nc --wps namelist.wps", "ERA5 --uniform 2 --wps namelist.wps"],
+        "--from --to --uniform --gases --out --start --end --wps --dry-run",
+        resumes=True,
+    ),
     "downscale": Guide(["CMIP6/tos --observed OISST --years 1995-2014 -o tos_fine.nc"], "--years --format --bbox"),
     "legacy": Guide(["mean namelist.input"]),
     "download cmip6": Guide(

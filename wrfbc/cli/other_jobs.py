@@ -17,17 +17,17 @@ from wrfbc.pipeline.settings import DownscaleSettings, WarmingSettings
 @with_settings(WarmingSettings)
 def pgw(
     inputs: Inputs,
-    present: Annotated[
-        list[str], typer.Option("--from", metavar="CLIM.nc", help="A model's climatology of the present.")
-    ],
-    future: Annotated[
-        list[str],
-        typer.Option("--to", metavar="CLIM.nc", help="Its climatology of the future. Repeat both for more models."),
-    ],
     settings: WarmingSettings,
+    present: Annotated[
+        list[str] | None, typer.Option("--from", metavar="CLIM.nc", help="A model's climatology of the present.")
+    ] = None,
+    future: Annotated[
+        list[str] | None,
+        typer.Option("--to", metavar="CLIM.nc", help="Its climatology of the future. Repeat both for more runs."),
+    ] = None,
 ) -> None:
     """Pseudo-global warming: reanalysis weather plus a model's change."""
-    print_outcome(wrfbc.pgw(inputs, present, future, settings), settings.dry_run)
+    print_outcome(wrfbc.pgw(inputs, present or (), future or (), settings), settings.dry_run)
 
 
 class ManyObserved(Command):

@@ -11,6 +11,8 @@ from wrfbc.physics.humidity import Phase, at_constant_vapour
 from wrfbc.physics.hydrostatic import AtPressure, hydrostatic_change, pressure_after_rise
 from wrfbc.sources.coast import Coast
 
+_USUAL_SEA_LEVEL_PRESSURE = 101_325.0  # Pa, for an input without PMSL
+
 
 def save_fields(keys: Sequence[str], state: State, time: int) -> None:
     """Save copies of these fields in `state.before`, for later stages to compare with."""
@@ -50,6 +52,25 @@ def rebuild_heights(keys: Collection[str], rh_phase: Phase, state: State, time: 
     np.add(before["GHT"], rise, out=fields["GHT"])
     if "PMSL" in keys:
         np.multiply(before["PMSL"], factor, out=fields["PMSL"])
+
+
+def rebuild_from_sea_level(keys: Collection[str], rh_phase: Phase, state: State, time: int) -> None:
+    """Recompute GHT, and PSFC if it is among `keys`, from the change in TT, RH and PMSL since they were saved.
+
+    Each level rises by (Rd / g) times the integral of dTv over ln p, from sea level up.
+    """
+    fields, before = state.fields, state.before
+    usual = np.full(state.grid.shape, _USUAL_SEA_LEVEL_PRESSURE, np.float32)
+    # Sea level takes the place of the ground, as the height that stays.
+    old, new = (
+        {key: side[key] for key in ("TT", "RH", "GHT") if key in side} | {"PSFC": side.get("PMSL", usual)}
+        for side in (before, fields)
+    )
+    rise, _ = hydrostatic_change(state.levels, old, new, rh_phase)
+    np.add(before["GHT"], rise, out=fields["GHT"])
+    if "PSFC" in keys:
+        at_ground = AtPressure(state.levels, before["PSFC"]).value(rise)
+        fields["PSFC"][...] = pressure_after_rise(state.levels, fields["GHT"], before["PSFC"], at_ground)
 
 
 def fit_pressures_to_heights(

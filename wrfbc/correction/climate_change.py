@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from wrfbc.core.fields import SOIL_LAYERS_CM, SOIL_TEMPERATURES
 from wrfbc.core.grid import Grid
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.comparison import Comparison
@@ -12,6 +13,7 @@ from wrfbc.physics.humidity import Phase, virtual_temperature_from_rh
 from wrfbc.physics.hydrostatic import thickening
 
 _AT_2_M = {"TT": "TT_SFC", "RH": "RH_SFC"}
+_DAMPING_DEPTH = 280.0  # cm: that of the annual wave in soil, as in PGW4ERA5
 
 
 class ClimateChange(Comparison):
@@ -32,6 +34,9 @@ class ClimateChange(Comparison):
         """Whether both climatologies hold these fields."""
         return all(key in member.changes for key in keys for member in self.members)
 
+    def by_hour(self, key: str) -> bool:
+        return self.has(key) and super().by_hour(key)
+
     @contextmanager
     def opened(self) -> Iterator[None]:
         try:
@@ -41,6 +46,8 @@ class ClimateChange(Comparison):
             self._surface_pressure, self._underground = None, {}
 
     def _difference_on_level(self, key: str, level: float | None, hour: int | None) -> np.ndarray:
+        if key in SOIL_TEMPERATURES and not self.has(key):
+            return self._soil_from_skin(key)
         change = super()._difference_on_level(key, level, hour)
         is_continued = key == "GHT" or (key in _AT_2_M and self.has(_AT_2_M[key]))
         if level is None or not is_continued or not self.has("PSFC", "TT", "TT_SFC"):
@@ -52,6 +59,13 @@ class ClimateChange(Comparison):
             if np.isclose(own_level, level):
                 change[self._is_underground(own_level)] = values
         return change
+
+    def _soil_from_skin(self, key: str) -> np.ndarray:
+        """Return a soil layer's change: the skin's annual mean change, plus its seasonal part times exp(-z / 2.8 m)."""
+        skin = super()._difference_on_level("SKINTEMP", None, None)
+        depth = sum(SOIL_LAYERS_CM[SOIL_TEMPERATURES.index(key)]) / 2
+        annual = skin.mean(axis=0)
+        return annual + (skin - annual) * np.float32(np.exp(-depth / _DAMPING_DEPTH))
 
     def _is_underground(self, level: float) -> np.ndarray:
         """Return a mask of (months, points) where a level lies under the present mean surface pressure."""

@@ -74,6 +74,8 @@ class Climatology:
     whole: UncutGrid | None = None
     revisions: list[str] = field(default_factory=list)  # those of pipeline/resume/revisions.py that it follows
     interpolated: list[float] = field(default_factory=list)  # Pa: levels that its monthly input lacked
+    warming_level: float | None = None  # K, if its years were chosen by one
+    scenario: str = ""  # of its last years, where its files name it
 
     @property
     def is_of_monthly_means(self) -> bool:
@@ -170,6 +172,10 @@ def write_climatology(climatology: Climatology, parts: Iterable[tuple[Fields, Fi
     }
     if c.revisions:
         attributes["revisions"] = ", ".join(c.revisions)
+    if c.warming_level is not None:
+        attributes["warming_level"] = np.float64(c.warming_level)
+    if c.scenario:
+        attributes["scenario"] = c.scenario
     if c.interpolated:
         attributes["interpolated_levels"] = np.array(c.interpolated)
     with new_netcdf(c.path, attributes | {name: getattr(c, name) for name in _NOTES}) as dataset:
@@ -265,6 +271,8 @@ def read_climatology(path: Path) -> Climatology:
             version=str(notes.get("wrfbc_version", "")),
             revisions=str(notes["revisions"]).split(", ") if "revisions" in notes else [],
             interpolated=levels[np.isin(levels, notes.get("interpolated_levels", []))].tolist(),
+            warming_level=float(notes["warming_level"]) if "warming_level" in notes else None,
+            scenario=str(notes.get("scenario", "")),
             stores=[FileStore.of(path)],
             whole=_read_whole(dataset, Grid(lat, lon)),
             **{name: str(notes[name]) for name in _NOTES if name in notes},

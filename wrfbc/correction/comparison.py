@@ -1,6 +1,6 @@
 """The difference between two climatologies, on the output grid: a model's bias, or its climate change."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from itertools import pairwise
@@ -232,6 +232,11 @@ def members_of(comparisons: Iterable[Comparison]) -> list[Climatology]:
     for comparison in comparisons:
         members += comparison.members
     return members
+
+
+def mean_of_all(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the mean of several float32 arrays. A single one is not copied."""
+    return arrays[0] if len(arrays) == 1 else np.add.reduce(arrays) / np.float32(len(arrays))
 
 
 def _fade(level: float, top: float) -> np.float32:

@@ -74,7 +74,7 @@ def require_pairs_of_one_model(pairs: Sequence[tuple[Climatology, Climatology]])
                     "Each {} goes with the {} in the same position, and both must be of one model.", "present", "future"
                 ),
             )
-        if present.span and future.span and sum(future.span) < sum(present.span):
+        if future.warming_level is None and present.span and future.span and sum(future.span) < sum(present.span):
             log.warning(
                 f"{spell('future', future.path)} ({future.years}) is earlier than "
                 f"{spell('present', present.path)} ({present.years}), "
@@ -173,19 +173,20 @@ def notice_unlike_origins(pairs: Sequence[tuple[Climatology, Climatology]]) -> N
             )
 
 
-def fields_to_warm(
+def require_changes_usable(
     source: Source, comparisons: Sequence[Comparison], keys: Sequence[str], allow_missing: bool
-) -> list[str]:
-    """Return those of `keys` that the input and all the models' climatologies have."""
-    members = members_of(comparisons)
-    keys = _shared_fields(source, members, keys, allow_missing)
-    _require_levels(source, [comparison.base for comparison in comparisons], keys, interpolate=True)
-    first = comparisons[0].base
-    has_its_levels = _has_upper_air(keys) and np.array_equal(source.levels, first.levels)
-    if has_its_levels and first.levels.size < len(LEVELS_HPA):
+) -> None:
+    """Check the levels and the RH phase of the models' climatologies, for those of `keys` that each pair has."""
+    require_something_to_change(keys)
+    for comparison in comparisons:
+        held = [key for key in keys if all(key in member.changes for member in comparison.members)]
+        if held:
+            _shared_fields(source, comparison.members, held, allow_missing)
+            _require_levels(source, [comparison.base], held, interpolate=True)
+    has_their_levels = any(np.array_equal(source.levels, comparison.base.levels) for comparison in comparisons)
+    if _has_upper_air(keys) and has_their_levels and source.levels.size < len(LEVELS_HPA):
         remedy = advise(Remedy("{} chooses others.", "levels"))
-        log.warning(f"The output has only the {first.levels.size} levels of {first.path}. {remedy}")
-    return keys
+        log.warning(f"The output has only the {source.levels.size} levels of the climatologies. {remedy}")
 
 
 def fields_to_borrow(
@@ -256,11 +257,15 @@ def _shared_fields(
         for key in keys:
             _require_top(source, member, key, allow_missing)
         require_rh_phase(member.path, member.rh_phase, source, keys)
+    require_something_to_change(keys)
+    return keys
+
+
+def require_something_to_change(keys: Sequence[str]) -> None:
     if not keys:
         raise WrfbcError(
             "No field is left to change.", Remedy("Check {} and {}, or use 'wrfbc convert'.", "only", "skip")
         )
-    return keys
 
 
 def _require_top(source: Source, member: Climatology, key: str, allow_missing: bool) -> None:

@@ -1,9 +1,9 @@
 """Solves for the nodes of each field's annual curves, and holds those of the months being written."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from wrfbc.core.calendars import DAY, Calendar, month_bounds, to_date
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.grid import Grid
-from wrfbc.correction.comparison import Comparison, in_months
+from wrfbc.correction.comparison import Comparison, in_months, mean_of_all
 from wrfbc.correction.curve import Curve, Segment
 from wrfbc.correction.cycle import Cycle, UpdateTimes, month_edges, within_year
 from wrfbc.correction.kernels import combine
@@ -51,6 +51,7 @@ class Curves:
     """The annual curves of a correction, averaged over one or more comparisons.
 
     Call `prepare` before `at`. Nodes that are prepared before the workers fork are shared by all of them.
+    For a field in `groups`, the comparisons are averaged within each group first, and the others are left out.
     """
 
     def __init__(
@@ -59,13 +60,15 @@ class Curves:
         wanted: Sequence[tuple[Curve, str]],
         layout: StateLayout,
         conserving: bool,
+        groups: Mapping[str, Sequence[Sequence[Comparison]]] = {},
     ) -> None:
+        self._groups = {key: groups.get(key, [comparisons]) for _, key in wanted}
         self._comparisons, self._wanted, self._layout, self._conserving = comparisons, wanted, layout, conserving
         self.months = tuple(sorted(set.intersection(*(set(comparison.months) for comparison in comparisons))))
         self.by_hour = set()
         for _, key in wanted:
             if layout.update_times[key].changes == "step" and all(
-                comparison.by_hour(key) for comparison in comparisons
+                comparison.by_hour(key) for comparison in chain.from_iterable(self._groups[key])
             ):
                 self.by_hour.add(key)
         self._nodes: dict[tuple[_FieldCurve, Cycle, int], np.ndarray] = {}
@@ -140,13 +143,14 @@ class Curves:
     def _solve(self, own: _FieldCurve, index: int, nodes: dict[tuple[Cycle, int], np.ndarray]) -> None:
         """Compute one level of a curve's nodes from the climatologies, and write it into `nodes`."""
         level, size = self._layout.levels_of(own.key)[index], self._layout.grid.size
-        monthly = [
-            in_months(self.months, comparison.months, own.curve.derive(comparison, own.key, level, own.hour))
-            for comparison in self._comparisons
-        ]
-        means = monthly[0]
-        if len(monthly) > 1:
-            means = np.add.reduce(monthly) / np.float32(len(monthly))
+        by_group = []
+        for group in self._groups[own.key]:
+            monthly = [
+                in_months(self.months, comparison.months, own.curve.derive(comparison, own.key, level, own.hour))
+                for comparison in group
+            ]
+            by_group.append(mean_of_all(monthly))
+        means = mean_of_all(by_group)
         for (annual, node), values in nodes.items():
             combine(annual.nodes_from_means[node].astype(np.float32), means, values[index * size :][:size])
             release_pages(values)

@@ -1,4 +1,4 @@
-"""Builds the list of stages for `correct` and for `pgw`.
+"""Builds the list of stages for `correct`. warming.py does that for `pgw`.
 
 Each field's method comes first. The stages of balance.py and sea_ice.py then make the fields consistent again.
 """
@@ -14,7 +14,6 @@ from wrfbc.core.fields import FIELDS, Stage, State
 from wrfbc.core.remedies import Remedy, advise
 from wrfbc.correction import balance, compatibility, sea_ice
 from wrfbc.correction.air_over_ice import OVER_ICE, AirOverIce
-from wrfbc.correction.climate_change import ClimateChange
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.comparison import Comparison, members_of
 from wrfbc.correction.curve import Curve
@@ -25,7 +24,6 @@ from wrfbc.correction.methods import (
     BORROWED,
     DIFFERENCE,
     ICE,
-    ICE_CHANGE,
     MEAN,
     TARGET_MEAN,
     Method,
@@ -36,8 +34,7 @@ from wrfbc.physics.stratosphere import stratospheric_share
 from wrfbc.runtime.progress import log
 from wrfbc.sources.source import Source
 
-_HYDROSTATIC = ("TT", "RH", "GHT", "PSFC", "PMSL")
-_NEAR_THE_GROUND = 90_000  # Pa. Heights that begin further up say too little about the surface pressure
+HYDROSTATIC = ("TT", "RH", "GHT", "PSFC", "PMSL")
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,7 @@ class Correction:
     """A correction that is ready to apply: its stages, and the curves that they read."""
 
     methods: dict[str, Method]  # for each field that is changed
-    curves: Curves | JoinedCurves  # to be prepared for the times in hand
+    curves: Curves | JoinedCurves | None  # to be prepared for the times in hand
     stages: list[Stage] = field(default_factory=list)
     last_stages: list[Stage] = field(default_factory=list)  # after an added day has been averaged
     notes: dict[str, str] = field(default_factory=dict)  # for the provenance: what it does beyond the methods
@@ -100,8 +97,8 @@ def bias_correction(
     borrows = bool(pairs and ice_curves)
     if borrows:
         also += [(BORROWED, key) for key in OVER_ICE if key in keys]
-    layout = _layout_of(source)
-    wanted = [*_curves_needed(chosen), *also]
+    layout = layout_of(source)
+    wanted = [*curves_needed(chosen), *also]
 
     curves: Curves | JoinedCurves
     comparisons = [bias]
@@ -116,10 +113,10 @@ def bias_correction(
             for row in weights
         ]
         curves = JoinedCurves(at, each)
-        _require_cycles(source, times, comparisons, each[0])
+        require_cycles(source, times, comparisons, each[0])
     else:
         curves = Curves([bias], wanted, layout, choices.conserving)
-        _require_cycles(source, times, comparisons, curves)
+        require_cycles(source, times, comparisons, curves)
 
     correction = Correction(chosen, curves)
     stages, coast = correction.stages, source.coast
@@ -138,7 +135,7 @@ def bias_correction(
 
     stages.append(partial(balance.save_fields, [*spared, *at_ice, *(["SEAICE"] if ice_curves else [])]))
     stages.append(partial(_save_unscaled, scaled, curves))
-    stages.append(partial(_apply, chosen, curves))
+    stages.append(partial(apply_methods, chosen, curves))
     stages.append(partial(balance.clip, keys, coast, spared))
     if scaled:
         stages.append(partial(balance.rebuild_heights, keys, source.rh_phase))
@@ -160,53 +157,11 @@ def bias_correction(
             fit_skin = sea_ice.fit_skin_to_kept_ice if keeps_ice else sea_ice.fit_skin_to_new_ice
             stages.append(partial(fit_skin, coast, sea_ice.icy_places(comparisons)))
     if "RH" in chosen and chosen["RH"].keeps_bounds:
-        _keep_stratospheric_vapour(correction, source)
+        keep_stratospheric_vapour(correction, source)
     if "SST" in keys:
         stages.append(partial(balance.refill_lakes, coast))
     if "SST" in at_ice:
         correction.last_stages.append(partial(sea_ice.cool_under_ice, coast, "SKINTEMP" in keys))
-    return correction
-
-
-def warming(
-    source: Source, times: np.ndarray, pairs: Sequence[Pair], keys: Sequence[str], choices: Choices
-) -> Correction:
-    """Build the stages of `pgw`, which add the mean change from the present to the future of each pair."""
-    compatibility.require_pairs_of_one_model(pairs)
-    compatibility.notice_unlike_origins(pairs)
-    comparisons = [ClimateChange(present, future, source.grid) for present, future in pairs]
-    keys = compatibility.fields_to_warm(source, comparisons, keys, choices.allow_missing)
-    methods = dict.fromkeys(keys, MEAN)
-    if choices.sea_ice == "correct":
-        compatibility.require_ice(source, members_of(comparisons), keys)
-        methods["SEAICE"] = ICE_CHANGE
-    curves = Curves(comparisons, _curves_needed(methods), _layout_of(source), choices.conserving)
-    _require_cycles(source, times, comparisons, curves)
-
-    correction = Correction(methods, curves)
-    stages, coast = correction.stages, source.coast
-    stages.append(partial(balance.save_fields, [key for key in methods if not FIELDS[key].upper_air]))
-    stages.append(partial(_apply, methods, curves))
-    pressures = [key for key in ("PSFC", "PMSL") if key in keys]
-    if "GHT" in keys and source.levels.size > 1 and source.levels[0] >= _NEAR_THE_GROUND:
-        stages.append(partial(balance.fit_pressures_to_heights, pressures, partial(curves.at, "GHT", curve=DIFFERENCE)))
-    if {"TT", "RH", "GHT"} & set(keys):
-        compatibility.notice_unknown_ground(comparisons)
-        correction.revisions.append("valleys")
-    if choices.sea_ice == "keep":
-        stages.append(partial(sea_ice.fit_warming_to_ice, coast))
-    else:
-        correction.notes["sea_ice"] = choices.sea_ice
-    stages.append(partial(balance.clip, keys, coast, keys))  # a change of zero must alter nothing
-    if choices.sea_ice == "correct":
-        stages.append(partial(sea_ice.thaw, coast, None))
-        if "SKINTEMP" in keys:
-            stages.append(partial(sea_ice.fit_skin_to_new_ice, coast, sea_ice.icy_places(comparisons)))
-        correction.last_stages.append(partial(sea_ice.cool_under_ice, coast, "SKINTEMP" in keys))
-    if "SST" in keys:
-        stages.append(partial(balance.refill_lakes, coast))
-    if "RH" in keys:
-        _keep_stratospheric_vapour(correction, source)
     return correction
 
 
@@ -226,7 +181,7 @@ def _usual_ice_curves(source: Source, bias: Comparison, keys: Collection[str], c
     return curves
 
 
-def _keep_stratospheric_vapour(correction: Correction, source: Source) -> None:
+def keep_stratospheric_vapour(correction: Correction, source: Source) -> None:
     """Add the stages that save the input's vapour before all others, and put it back after them."""
     shares = stratospheric_share(source.levels, source.grid.lat)
     shares = shares[shares.any(axis=1)]
@@ -236,7 +191,7 @@ def _keep_stratospheric_vapour(correction: Correction, source: Source) -> None:
         correction.revisions.append("stratospheric vapour")
 
 
-def _apply(methods: Mapping[str, Method], curves: Curves | JoinedCurves, state: State, time: int) -> None:
+def apply_methods(methods: Mapping[str, Method], curves: Curves | JoinedCurves, state: State, time: int) -> None:
     """The stage that applies each field's method."""
     for key, method in methods.items():
         method.apply(key, state.fields[key].ravel(), partial(curves.at, key, time))
@@ -249,7 +204,7 @@ def _scaled_out_of_balance(source: Source, methods: Mapping[str, Method]) -> lis
     """
     if "GHT" not in methods or "TT" not in source.recipes or source.levels.size < 2:
         return []
-    return [key for key in _HYDROSTATIC if key in methods and methods[key].scales_anomalies]
+    return [key for key in HYDROSTATIC if key in methods and methods[key].scales_anomalies]
 
 
 def _save_unscaled(keys: Sequence[str], curves: Curves | JoinedCurves, state: State, time: int) -> None:
@@ -259,7 +214,7 @@ def _save_unscaled(keys: Sequence[str], curves: Curves | JoinedCurves, state: St
         MEAN.apply(key, state.before[key].ravel(), partial(curves.at, key, time))
 
 
-def _curves_needed(methods: Mapping[str, Method]) -> list[tuple[Curve, str]]:
+def curves_needed(methods: Mapping[str, Method]) -> list[tuple[Curve, str]]:
     """Return each curve that the methods need, with its field."""
     wanted = []
     for key, method in methods.items():
@@ -267,7 +222,7 @@ def _curves_needed(methods: Mapping[str, Method]) -> list[tuple[Curve, str]]:
     return wanted
 
 
-def _layout_of(source: Source) -> StateLayout:
+def layout_of(source: Source) -> StateLayout:
     """Describe the States of a Source for the annual curves."""
     clock = source.clock
     update_times = {key: UpdateTimes(changes, clock.step, clock.phase) for key, changes in source.changes.items()}
@@ -278,7 +233,7 @@ def _layout_of(source: Source) -> StateLayout:
     )
 
 
-def _require_cycles(source: Source, times: np.ndarray, comparisons: Sequence[Comparison], curves: Curves) -> None:
+def require_cycles(source: Source, times: np.ndarray, comparisons: Sequence[Comparison], curves: Curves) -> None:
     """Raise an error if a climatology lacks a month that is to be written. Warn of partial cycles."""
     members = members_of(comparisons)
     for member in members:

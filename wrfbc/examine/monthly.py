@@ -150,9 +150,10 @@ def month_names(months: Sequence[int]) -> str:
 def facts(climatology: "Climatology") -> dict[str, str]:
     """Return a climatology's source, years and settings as text, by name."""
     c = climatology
+    level = "" if c.warming_level is None else f", at {c.warming_level:g} K of global warming"
     return {
         "source": c.source or "not stated",
-        "years": c.years or "not stated",
+        "years": (c.years or "not stated") + level,
         "months": month_names(c.months),
         "hours": ", ".join(f"{hour / HOUR:02g}" for hour in c.hours or ()) or "whole days",
         "samples": f"{c.counts.sum():,.0f}",

@@ -1,4 +1,4 @@
-"""`wrfbc plot`: draws a map of one field, from a file, a mean over files, or a climatology."""
+"""`wrfbc plot`: draws a map of one field, from a file, a mean over files, a climatology or a saved change."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,11 +15,18 @@ from wrfbc.core.remedies import spell
 from wrfbc.examine.maps import draw_map, draw_outline, height_over_width
 from wrfbc.examine.monthly import Record, are_climatologies, mismatches, month_names, monthly_sets
 from wrfbc.runtime.atomic import atomic_path
-from wrfbc.runtime.options import month_list, python_command
+from wrfbc.runtime.options import month_list, python_command, require
 from wrfbc.runtime.paths import PathLike, refuse_to_replace
 from wrfbc.runtime.progress import log
 from wrfbc.wps.domain import window_for
-from wrfbc.wps.filesets import SURFACES, intermediate_files, parse_name, read_values, record_label
+from wrfbc.wps.filesets import (
+    SURFACES,
+    intermediate_files,
+    parse_name,
+    read_values,
+    record_label,
+    starts_as_intermediate,
+)
 from wrfbc.wps.format import Header, read_headers
 from wrfbc.wps.geometry import Geometry, canonical, oriented, same_points
 from wrfbc.wps.namelist import read_wps_namelist
@@ -36,6 +43,8 @@ class _Map(NamedTuple):
     land: np.ndarray | None
     title: str
     units: str
+    signed: bool = False  # its colours are centred on zero
+    statistic: str = ""  # of a saved change, as in "_spread"
 
 
 @python_command()
@@ -54,12 +63,14 @@ def plot(
     """Draw a map of a field, or of its difference between two files.
 
     Args:
-        path: An intermediate file, or a climatology. A folder or a glob gives the mean of its files.
+        path: An intermediate file, a climatology, or a change that `pgw` saved. A folder or a glob gives the mean of
+            its files.
         out: The picture. Default: a PNG file named after the file and the field.
-        field: Its name. Default: TT, or else the file's first.
+        field: Its name. Default: TT, or else the file's first. A saved change also has TT_spread, TT_agreement, and TT_
+            with a model's name; and likewise for its other fields.
         level: In hPa. Default: the surface, or else the lowest.
         minus: The same; its field is subtracted.
-        months: Those of a climatology to average, such as 7 or "12-2". Default: all.
+        months: Those of a climatology or a change to average, such as 7 or "12-2". Default: all.
         limits: The lowest and highest value of the colours.
         bbox: West, east, south and north of the part to show, in degrees.
         wps: A namelist.wps, whose outer domain is outlined.
@@ -79,7 +90,10 @@ def plot(
     colours, box = _numbers(limits, spell("limits"), "LOW,HIGH"), _numbers(bbox, spell("bbox"), "W,E,S,N")
     if colours and colours[0] >= colours[1]:
         raise WrfbcError(f"{spell('limits')} takes the lowest value first, and then a higher one.")
-    if are_climatologies(*(side[0] for side in sides)):
+    if any(map(_is_saved_change, (side[0] for side in sides))):
+        require(minus is None, "minus", "cannot go with a saved change")
+        shown = _from_change(paths[0], field, level, _months(months))
+    elif are_climatologies(*(side[0] for side in sides)):
         shown = _from_climatologies(paths, field, level, _months(months))
     elif months is not None:
         raise WrfbcError(f"{spell('months')} is for climatologies, and {path} is none.")
@@ -98,7 +112,9 @@ def plot(
     grid, (rows, columns) = shown.grid, shown.values.shape
     where = "" if shown.record.level in SURFACES else f"_{shown.record.level / 100:g}hPa"
     name = shown.record.read_name
-    stem = "".join(c if c.isalnum() or c in "._-" else "_" for c in f"{Path(path).name.strip('*')}_{name}{where}")
+    stem = "".join(
+        c if c.isalnum() or c in "._-" else "_" for c in f"{Path(path).name.strip('*')}_{name}{shown.statistic}{where}"
+    )
     out = Path(out or f"{stem}{'' if minus is None else '_difference'}.png")
     refuse_to_replace(out, paths)
     kind = out.suffix.lower().removeprefix(".") or "png"
@@ -106,7 +122,7 @@ def plot(
         raise WrfbcError(f"Cannot write a picture named {out}.", "End its name with .png, .pdf or .svg.")
     height = height_over_width(grid) if grid else rows / columns
     figure = Figure((9, 1.2 + 7.2 * np.clip(height, 0.2, 1)), layout="constrained")
-    signed = minus is not None or name in ("UU", "VV")
+    signed = shown.signed or minus is not None or (name in ("UU", "VV") and not shown.statistic)
     printable = "".join(c if c.isprintable() or c == "\n" else "?" for c in shown.title)
     units = "".join(filter(str.isprintable, shown.units))
     axes, ends = figure.subplots(), (colours[0], colours[1]) if colours else None
@@ -177,11 +193,7 @@ def _from_climatologies(
     """Return the map of a field's mean over `months` in the first climatology, minus that in any second."""
     with monthly_sets(paths, months) as sides:
         first = sides[0]
-        lacking = sorted(set(months or ()) - set(first.months))
-        if lacking:
-            raise WrfbcError(
-                f"{' or '.join(map(str, paths))} lacks {month_names(lacking)}.", f"Choose other {spell('months')}."
-            )
+        _require_months(" or ".join(map(str, paths)), first.months, months)
         record = _choose(paths[0], first.records(), field, level)
         values, land, known = first.mean(record), first.land(), FIELDS[record.key]
         for other in sides[1:]:
@@ -193,6 +205,51 @@ def _from_climatologies(
     names = " minus ".join(f"{side.climatology.path} {side.climatology.years}".strip() for side in sides)
     title = f"{record}: {known.description}, mean of {month_names(first.months)}\n{names}"
     return _Map(record, first.grid, values, land, title, known.units)
+
+
+def _is_saved_change(path: Path) -> bool:
+    if starts_as_intermediate(path):
+        return False
+    from wrfbc.correction.saved_change import fingerprint_of  # intermediate files should not wait for the readers
+
+    return fingerprint_of(path) is not None
+
+
+def _from_change(path: PathLike, field: str | None, level: float | None, months: Sequence[int] | None) -> _Map:
+    """Return the map of a saved change: a statistic of the models' means over `months`, or one model's mean."""
+    from wrfbc.correction.saved_change import STATISTICS, SavedChange, statistics
+
+    saved, ending = SavedChange(path), ""
+    _require_months(path, saved.months, months)
+    months = months or saved.months
+    meanings = STATISTICS | {f"_{name}": f"change of {name}" for name in saved.models}
+    if field:
+        ending = max((each for each in meanings if field.upper().endswith(each.upper())), key=len)
+        field = field[: len(field) - len(ending)]
+    records = []
+    for key in saved.keys:
+        records += [Record(key, each) for each in saved.levels] if FIELDS[key].upper_air else [Record(key, None)]
+    try:
+        record = _choose(path, records, field, level)
+    except WrfbcError as error:
+        raise WrfbcError(error.message, f"{error.fix} A name may end in {abridged(list(meanings)[1:], 40)}.") from None
+    parts, known = saved.parts(record.key, record.pressure, months), FIELDS[record.key]
+    if ending == "_spread" and len(parts) < 2:
+        raise WrfbcError(f"{path} has {record} from one model only, so there is no spread.")
+    if ending not in STATISTICS and ending[1:] not in parts:
+        raise WrfbcError(f"{path} has no {record} from {ending[1:]}.", f"It has that from {', '.join(parts)}.")
+    values = statistics(np.array(list(parts.values())))[ending] if ending in STATISTICS else parts[ending[1:]]
+    if known.only_over and saved.land is not None:
+        values[is_land(saved.land) != (known.only_over == "land")] = np.nan
+    title = f"{record}: {meanings[ending]}, {month_names(months)}\n{path}: {abridged(list(parts), 4)}"
+    units = "fraction" if ending == "_agreement" else known.units
+    return _Map(record, saved.grid, values, saved.land, title, units, ending not in ("_spread", "_agreement"), ending)
+
+
+def _require_months(name: object, held: Sequence[int], months: Sequence[int] | None) -> None:
+    lacking = sorted(set(months or ()) - set(held))
+    if lacking:
+        raise WrfbcError(f"{name} lacks {month_names(lacking)}.", f"Choose other {spell('months')}.")
 
 
 def _months(months: Sequence[int] | str | int | None) -> Sequence[int] | None:

@@ -1,4 +1,4 @@
-"""The main jobs, `convert`, `correct` and `pgw`. Each makes a plan, chooses its stages, and writes the files."""
+"""The main jobs, `convert` and `correct`. Each makes a plan, chooses its stages, and writes the files."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,14 +9,14 @@ from wrfbc.core.fields import FIELDS, without_layer
 from wrfbc.core.remedies import Remedy, advise, spell
 from wrfbc.correction.climatology import Climatology, load_climatology
 from wrfbc.correction.methods import BOUNDED, METHODS, ODDS
-from wrfbc.correction.stages import Choices, Correction, bias_correction, warming
+from wrfbc.correction.stages import Choices, Correction, bias_correction
 from wrfbc.pipeline.outcome import Outcome
 from wrfbc.pipeline.plan import Plan, make_plan
 from wrfbc.pipeline.printed_settings import settings_to_use
 from wrfbc.pipeline.record import Roles, describe_job, revisions_of
 from wrfbc.pipeline.resume.provenance import provenance_path, read_runs
 from wrfbc.pipeline.resume.smooth_sets import require_joined
-from wrfbc.pipeline.settings import CorrectionSettings, OutputSettings, WarmingSettings, require_pairs
+from wrfbc.pipeline.settings import ChangeSettings, CorrectionSettings, OutputSettings
 from wrfbc.pipeline.write import StepWriter, write_files
 from wrfbc.runtime.options import given_settings, python_command
 from wrfbc.runtime.paths import PathLike, Paths, as_list
@@ -51,7 +51,7 @@ def convert(inputs: Inputs, settings: OutputSettings | None = None, **keywords: 
         >>> outcome.files[-1].name
         'FILE:1981-01-01_18'
     """
-    return write_plan(_with_surface(make_plan(inputs, given_settings(OutputSettings, settings, keywords), "wrfbc")))
+    return write_plan(with_surface(make_plan(inputs, given_settings(OutputSettings, settings, keywords), "wrfbc")))
 
 
 @python_command(CorrectionSettings)
@@ -88,9 +88,9 @@ def correct_year(
 ) -> Outcome:
     """Run `correct`, for only one year of the period if `year` is given."""
     base, target = load_climatology(model), load_climatology(reference)
-    periods, present, future = (_load_all(paths) for paths in (settings.period, settings.present, settings.future))
+    periods, present, future = (load_all(paths) for paths in (settings.period, settings.present, settings.future))
     grids = [each.grid for each in (base, target, *periods, *present, *future)]
-    plan = _with_surface(make_plan(inputs, settings, "BC wrfbc", base.levels, within=grids)).within_year(year)
+    plan = with_surface(make_plan(inputs, settings, "BC wrfbc", base.levels, within=grids)).within_year(year)
     _notice_second_correction(plan)
     correction = bias_correction(
         plan.source,
@@ -112,7 +112,7 @@ def correct_year(
     return outcome
 
 
-def _with_surface(plan: Plan) -> Plan:
+def with_surface(plan: Plan) -> Plan:
     """Turn on `--surface smooth` in the plan's Source, if the settings ask for it."""
     if plan.settings.surface == "smooth":
         plan.source.smooth()
@@ -124,11 +124,11 @@ def _with_surface(plan: Plan) -> Plan:
     return plan
 
 
-def _load_all(paths: Paths | None) -> list[Climatology]:
+def load_all(paths: Paths | None) -> list[Climatology]:
     return [load_climatology(path) for path in as_list(paths or ())]
 
 
-def _choices(settings: WarmingSettings) -> Choices:
+def choices_of(settings: ChangeSettings) -> Choices:
     return Choices(settings.cycle == "conserving", settings.allow_missing, settings.sea_ice or "keep")
 
 
@@ -137,7 +137,7 @@ def _as_begun(plan: Plan, settings: CorrectionSettings) -> Choices:
 
     A set that was begun with `--sea-ice free`, once the default, goes on with it.
     """
-    choices, names = _choices(settings), plan.outputs[0].names
+    choices, names = choices_of(settings), plan.outputs[0].names
     runs = read_runs(provenance_path(names.folder, names.stem))
     if settings.overwrite or not runs or not (runs[-1].running or any(names.listing())):
         return choices
@@ -182,44 +182,6 @@ def _notice_clipping(outcome: Outcome, correction: Correction, settings: Correct
         log.warning(advise(f"Clipping keeps {names} from the reference's mean.", remedy))
 
 
-@python_command(WarmingSettings)
-def pgw(
-    inputs: Inputs, present: Paths, future: Paths, settings: WarmingSettings | None = None, **keywords: Any
-) -> Outcome:
-    """Pseudo-global warming: write a reanalysis as intermediate files, with a model's mean change added.
-
-    Args:
-        inputs: Files, folders and globs of the reanalysis.
-        present: A model's climatology of the present, or one for each of several models.
-        future: Their climatologies of the future, in the same order. The models' changes are averaged.
-        settings: Those of `convert`, and the fields to change. Default: all that `correct` changes.
-        keywords: Fields of `WarmingSettings`, by name. They win over `settings`.
-
-    Returns:
-        The files, how many values were clipped, and the settings that metgrid and real.exe need.
-
-    Raises:
-        WrfbcError: As for `convert`; or the two climatologies of a pair are not of one model, grid and set of levels.
-
-    Examples:
-        >>> settings = wrfbc.WarmingSettings(out="warmed", end="1981-01-01", skip="RH")
-        >>> len(wrfbc.pgw("CESM", "model.nc", "future.nc", settings).files)
-        4
-    """
-    settings = given_settings(WarmingSettings, settings, keywords)
-    first, second = _load_all(present), _load_all(future)
-    require_pairs([each.path for each in first], [each.path for each in second])
-    if not first:
-        cause = f"There is no {spell('present')} and no {spell('future')}."
-        raise WrfbcError(cause, "Give one of each for every model.")
-    grids = [each.grid for each in (*first, *second)]
-    plan = _with_surface(make_plan(inputs, settings, "PGW wrfbc", first[0].levels, within=grids))
-    pairs = list(zip(first, second, strict=True))
-    times, keys = plan.timetable.source_times, settings.fields_to_change()
-    correction = warming(plan.source, times, pairs, keys, _choices(settings))
-    return write_plan(plan, correction, {"from": first, "to": second})
-
-
 @closing_inputs()
 def write_plan(plan: Plan, correction: Correction | None = None, roles: Roles | None = None) -> Outcome:
     """Write a plan's files, with a correction if one is given. `roles` holds that correction's climatologies."""
@@ -229,7 +191,8 @@ def write_plan(plan: Plan, correction: Correction | None = None, roles: Roles | 
     source.try_first_step(timetable.source_times)
     writer = StepWriter(source, plan.outputs, last_stages=plan.target.last_stages(source))
     if correction:
-        writer.stages, writer.preparations = correction.stages, [correction.curves.prepare]
+        writer.stages = correction.stages
+        writer.preparations = [correction.curves.prepare] if correction.curves else []
         writer.last_stages = [*correction.last_stages, *writer.last_stages]
     description, revisions = describe_job(plan, correction, roles), revisions_of(plan, correction)
     outcome = write_files(writer, timetable, settings, description, plan.protected, roles, revisions)

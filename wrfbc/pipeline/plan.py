@@ -74,7 +74,7 @@ def make_plan(
     """
     settings = with_wps(settings)
     settings = replace(settings, target=target_name(settings, settings.target))
-    begun = _begun_with(settings)
+    begun = begun_with(settings)
     target = _open_target(settings, begun)
     request = request_for(settings, default_levels)
     request = replace(request, within=within, begun_on=begun.get("grid", ""), **target.crop())
@@ -116,7 +116,7 @@ def _stem(settings: OutputSettings) -> str:
     return f"{prefix}_{settings.case}" if settings.case else prefix
 
 
-def _begun_with(settings: OutputSettings) -> dict[str, Any]:
+def begun_with(settings: OutputSettings) -> dict[str, Any]:
     """Return the recorded settings of the set that this job continues; empty for a new set."""
     folder, stem = Path(settings.out), _stem(settings)
     runs = read_runs(provenance_path(folder, stem))

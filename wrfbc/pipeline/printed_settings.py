@@ -1,11 +1,13 @@
 """The settings that the regional model needs for a written set, which a job prints when it ends."""
 
+from pathlib import Path
+
 from wrfbc.pipeline.plan import Plan
-from wrfbc.pipeline.settings import CorrectionSettings, WarmingSettings
+from wrfbc.pipeline.settings import WarmingSettings
 from wrfbc.targets.set_facts import SetFacts
 
 
-def settings_to_use(plan: Plan) -> str:
+def settings_to_use(plan: Plan, gas_file: Path | None = None) -> str:
     """Return the target's settings for the plan's files. Indented lines are valid namelist text."""
     settings, timetable = plan.settings, plan.timetable
     facts = SetFacts(
@@ -16,7 +18,8 @@ def settings_to_use(plan: Plan) -> str:
         interval=_interval(plan),
         prefixes=[output.names.prefix for output in plan.outputs],
         has_minutes=plan.outputs[0].names.minutes,
-        is_warmed=isinstance(settings, WarmingSettings) and not isinstance(settings, CorrectionSettings),
+        is_warmed=isinstance(settings, WarmingSettings),
+        gas_file=gas_file,
         extra_fields=plan.target.extra_fields(plan.source),
     )
     lines = plan.target.printed_settings(facts)

@@ -7,7 +7,7 @@ from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.stages import Correction
 from wrfbc.pipeline.plan import Plan
 from wrfbc.pipeline.resume.fingerprints import describe_source, invariant_checksums
-from wrfbc.pipeline.settings import WarmingSettings
+from wrfbc.pipeline.settings import ChangeSettings
 from wrfbc.runtime.options import changed_options
 
 Roles = Mapping[str, Sequence[Climatology]]  # the climatologies of a correction, by their part in it
@@ -33,14 +33,19 @@ def describe_job(plan: Plan, correction: Correction | None, roles: Roles) -> dic
     }
     if source.smoothed:
         record["surface"] = dict.fromkeys(source.smoothed, "smooth")
-    if correction and isinstance(settings, WarmingSettings):
-        record["correction"] = {
-            "methods": {key: method.name for key, method in correction.methods.items()},
-            "cycle": settings.cycle,
-            **correction.notes,
-            **{role: _fingerprints(climatologies) for role, climatologies in roles.items()},
-        }
+    if correction and isinstance(settings, ChangeSettings):
+        record["correction"] = describe_correction(correction, settings, roles)
     return record | changed_options(settings)
+
+
+def describe_correction(correction: Correction, settings: ChangeSettings, roles: Roles) -> dict[str, Any]:
+    """Return the record's entry for a correction or a climate change."""
+    return {
+        "methods": {key: method.name for key, method in correction.methods.items()},
+        "cycle": settings.cycle,
+        **correction.notes,
+        **{role: _fingerprints(climatologies) for role, climatologies in roles.items()},
+    }
 
 
 def revisions_of(plan: Plan, correction: Correction | None) -> list[str]:

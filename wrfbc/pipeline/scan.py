@@ -1,6 +1,7 @@
 """The `scan` command: shows which variables feed each output field, over which dates, and what is missing."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,33 +10,43 @@ from wrfbc.core.calendars import describe_times, format_time
 from wrfbc.core.errors import WrfbcError, abridged, counted
 from wrfbc.core.limits import TIME_STEPS, require_within
 from wrfbc.core.quantities import QUANTITIES
+from wrfbc.core.remedies import spell
 from wrfbc.pipeline.inputs import open_catalogue
-from wrfbc.pipeline.settings import InputSettings
-from wrfbc.runtime.options import given_settings, python_command
+from wrfbc.pipeline.settings import WARMING_LEVEL, InputSettings
+from wrfbc.runtime.options import given_settings, numbers, python_command, require
 from wrfbc.sources.readers.finding import Inputs
 from wrfbc.sources.recipes import Recipes
 from wrfbc.sources.request import Request
 from wrfbc.sources.stream import Stream
+from wrfbc.sources.warming_levels import global_warming
 
 _MOST_LISTED = 10
 
 
 @python_command(InputSettings)
-def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any) -> dict[str, Any]:
+def scan(
+    inputs: Inputs,
+    settings: InputSettings | None = None,
+    *,
+    warming_level: float | Sequence[float] | str | None = None,
+    **keywords: Any,
+) -> dict[str, Any]:
     """Find what the input holds, and what it lacks. Nothing is written.
 
     Args:
         inputs: Files, folders and globs.
         settings: Unusual variable names, and the member.
+        warming_level: Global warming levels (K) whose years to find, from monthly `tas` that begins in 1850.
         keywords: Fields of `InputSettings`, by name. They win over `settings`.
 
     Returns:
         Plain data, as `wrfbc scan --json` prints it. `fields` says which of the `variables` feed each output field,
         `periods` when they are all there, and `missing_fields`, `missing_variables` and `missing_times` what is not.
         `damaged_files` has a line for each file that is unfinished or unsound; the rest is as if it were not there.
+        `warming_levels` has the first and last year of each level, or None if the run never reaches it.
 
     Raises:
-        WrfbcError: The files are of two runs, or none holds anything of use.
+        WrfbcError: The files are of two runs, or none holds anything of use; or they cannot tell a warming level.
 
     Examples:
         >>> found = wrfbc.scan("CESM")
@@ -44,6 +55,7 @@ def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any)
     """
     settings = settings or InputSettings()  # any job's settings serve
     settings = given_settings(type(settings), settings, keywords)
+    levels = [] if warming_level is None else _levels(warming_level)
     damaged: list[WrfbcError] = []
     try:
         catalogue = open_catalogue(inputs, settings, damaged=damaged)
@@ -62,7 +74,7 @@ def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any)
     for key, recipe in recipes.chosen.items():
         positions = [catalogue.streams.index(stream) for stream in recipe.streams.values()]
         fields[key] = {"method": recipe.method, "variables": positions}
-    return {
+    found: dict[str, Any] = {
         "source": sorted(origins - {""}),
         "calendar": catalogue.calendar if timed else None,
         "frequency": clock.stream.frequency,
@@ -77,6 +89,24 @@ def scan(inputs: Inputs, settings: InputSettings | None = None, **keywords: Any)
         "unused": catalogue.unused,
         "passed_over": catalogue.passed_over,
     }
+    if levels:
+        warming = global_warming(catalogue)
+        windows = {f"{level:g}": warming.window(level) for level in levels}
+        found["warming_levels"] = {name: list(years) if years else None for name, years in windows.items()}
+        found["highest_warming"] = {"level": round(float(warming.running_means.max()), 2), "until": warming.last_year}
+    return found
+
+
+def _levels(given: float | Sequence[float] | str) -> tuple[float, ...]:
+    """Parse and check one or more warming levels."""
+    text = ",".join(map(str, np.ravel(given)))
+    try:
+        levels = numbers(text)
+    except ValueError:
+        raise WrfbcError(f"{spell('warming_level')}: cannot read '{text[:80]}'.", "It takes KELVIN,...") from None
+    holds, rule = WARMING_LEVEL
+    require(all(map(holds, levels)), "warming_level", rule)
+    return levels
 
 
 def _describe(stream: Stream) -> dict[str, Any]:
@@ -125,6 +155,11 @@ def scan_text(found: dict[str, Any]) -> str:
             lines += ["", title, *(f"  {entry}" for entry in entries)]
     if not found["missing_fields"] and not found["missing_times"] and not found["damaged_files"]:
         lines += ["", "Nothing is missing."]
+    if "warming_levels" in found:
+        lines += ["", "Global warming levels, above 1850-1900:"]
+        never = "not reached: the most is {level:.2f} K, up to {until}".format(**found["highest_warming"])
+        for level, years in found["warming_levels"].items():
+            lines.append(f"  {level:>4} K  {'{}-{}'.format(*years) if years else never}")
     return "\n".join(lines)
 
 

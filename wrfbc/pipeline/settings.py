@@ -39,6 +39,8 @@ _WHOLE_MINUTES: Rule = (
     "takes hours that come to whole minutes",
 )
 
+WARMING_LEVEL: Rule = (lambda level: 0 <= level <= 20, "takes kelvin above 1850-1900, from 0 to 20")
+
 # The options that several classes have.
 _MEMBER = option(
     None, "The ensemble member to use, such as r1i1p1f1.", "LABEL", changes_values=True, recorded_in="member"
@@ -190,6 +192,14 @@ class ClimatologySettings(JobSettings):
         changes_values=True,
         recorded_in="times",
     )
+    warming_level: float | None = option(
+        None,
+        "In place of --years: the first 20 years that are this much warmer, globally, than 1850-1900.",
+        "KELVIN",
+        parse=number,
+        rules=(WARMING_LEVEL,),
+        changes_values=True,
+    )
     months: Sequence[int] = option(
         tuple(range(1, 13)),
         "The months to average. Default: all.",
@@ -234,6 +244,9 @@ class ClimatologySettings(JobSettings):
         super().__post_init__()
         if is_default:  # the base class has made a plain tuple of it
             object.__setattr__(self, "years", _USUAL_YEARS)
+        require(
+            self.warming_level is None or is_default, "warming_level", f"sets the years: leave out {spell('years')}"
+        )
         require(self.like is None or self.resolution is None, "like", f"sets the grid: leave out {spell('resolution')}")
 
     @property
@@ -327,13 +340,8 @@ class OutputSettings(JobSettings):
 
 
 @settings_class("Correction")
-class WarmingSettings(OutputSettings):
-    """The settings of `pgw`.
-
-    Examples:
-        >>> wrfbc.WarmingSettings(only="TT,SST").only
-        ('TT', 'SST')
-    """
+class ChangeSettings(OutputSettings):
+    """The settings that `correct` and `pgw` share."""
 
     only: Sequence[str] = option(
         (),
@@ -387,7 +395,47 @@ class WarmingSettings(OutputSettings):
 
 
 @settings_class("Correction")
-class CorrectionSettings(WarmingSettings):
+class WarmingSettings(ChangeSettings):
+    """The settings of `pgw`.
+
+    Examples:
+        >>> wrfbc.WarmingSettings(only="TT,SST").only
+        ('TT', 'SST')
+    """
+
+    uniform: float | None = option(
+        None,
+        "In place of --from and --to: add this to every temperature, at unchanged RH and wind.",
+        "KELVIN",
+        parse=number,
+        rules=((lambda kelvin: -20 <= kelvin <= 20, "takes a change in kelvin, from -20 to 20"),),
+        changes_values=True,
+        recorded_in="correction",
+    )
+    save_change: PathLike | None = option(
+        None,
+        "Write the mean change, its spread, the agreement in sign and each model's part as NetCDF.",
+        "FILE",
+        kind="path",
+        changes_values=False,
+    )
+    gases: PathLike | None = option(
+        None,
+        "WRF's CAMtr table of the scenario. A copy beside the files gets the future's gases under their years.",
+        "TABLE",
+        kind="path",
+        changes_values=False,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.uniform is not None:
+            require(self.sea_ice != "correct", "uniform", f"has no change in ice for {spell('sea_ice', 'correct')}")
+            require(not self.save_change, "uniform", f"is the same everywhere: leave out {spell('save_change')}")
+
+
+@settings_class("Correction")
+class CorrectionSettings(ChangeSettings):
     """The settings of `correct`. In `method`, the empty key stands for all other fields.
 
     Examples:

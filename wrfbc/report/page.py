@@ -285,6 +285,7 @@ def _provenance(written: WrittenSet) -> list[Html]:
         ("Input is of", "; ".join(dict.fromkeys(origins))),
         *((f"Climatology: {role}", ", ".join(paths)) for role, paths in used.items()),
         *((f"Method: {method}", ", ".join(keys)) for method, keys in methods.items()),
+        ("Uniform change, K", correction.get("uniform", "")),
         ("Annual cycle", correction.get("cycle", "")),
         ("Sea ice", written.sea_ice),
         ("Heights and PMSL", correction.get("heights", "")),

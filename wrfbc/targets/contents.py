@@ -12,6 +12,7 @@ from wrfbc.core.calendars import DAY, Calendar, usual_step
 from wrfbc.core.errors import WrfbcError, abridged
 from wrfbc.core.fields import SURFACE
 from wrfbc.runtime.namelist import Group
+from wrfbc.targets.wrf import gas_table
 from wrfbc.wps.filesets import SOIL, SURFACES, calendar_of, parse_name, read_values
 from wrfbc.wps.findings import FindingCollector, Remark
 from wrfbc.wps.format import Header, read_headers
@@ -26,6 +27,8 @@ class Climate(NamedTuple):
 
     experiments: set[str]
     warmed: bool  # by `pgw`, so the dates are not the climate's
+    change: str = ""  # the `change_id` of that
+    gas_file: Path | None = None  # the table that `pgw` has written for it
 
 
 class Contents:
@@ -90,14 +93,19 @@ class Contents:
             name = parse_name(path.name)
             if name:
                 records |= {folder / f"wrfbc.{name.prefix}.json" for folder in {path.parent, set_folder(path)}}
-        found, warmed = set(), False
+        found, change, gas_file = set(), "", None
         for record in sorted(records):
             with suppress(OSError, ValueError, LookupError, TypeError):  # the caller says that it cannot tell
                 runs = json.loads(record.read_bytes())["runs"]
                 for run in (run for run in runs if run["start"] <= end and start <= run["end"]):
                     found |= {str(origin["experiment"]) for origin in run["origins"]}
-                    warmed |= "climatologies" in run and "to" in run["climatologies"]
-        return Climate(found, warmed)
+                    correction = dict(run.get("settings", {})).get("correction") or {}
+                    if "to" in run.get("climatologies", {}) or "uniform" in correction:
+                        change = gas_table.change_id(correction)
+                        beside = gas_table.path_beside(record.parent, record.stem.removeprefix("wrfbc."))
+                        mark = gas_table.mark_of(beside)
+                        gas_file = beside if mark and mark.change == change else None
+        return Climate(found, bool(change), change, gas_file)
 
 
 def _samples(series: PrefixFiles) -> Iterator[list[tuple[str, Header]]]:

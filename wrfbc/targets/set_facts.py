@@ -26,6 +26,7 @@ class SetFacts:
     has_minutes: bool  # in the files' names
     is_warmed: bool  # by `pgw`, so the dates are not those of its climate
     extra_fields: list[str] = field(default_factory=list)
+    gas_file: Path | None = None  # the table that `pgw` has written for it
 
     @property
     def period(self) -> list[str]:

@@ -17,6 +17,7 @@ from wrfbc.runtime.progress import log
 from wrfbc.sources.catalogue import Catalogue, read_catalogue
 from wrfbc.sources.readers.finding import Entry, Inputs, find_inputs, listed
 from wrfbc.sources.readers.long_term import Years, long_term_means
+from wrfbc.sources.warming_levels import global_warming
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ def open_input(inputs: Inputs, settings: ClimatologySettings, like: Climatology 
     inputs = listed(inputs)
     catalogue = open_catalogue(inputs, settings)
     found = None
+    if settings.warming_level is not None:
+        usual_years = global_warming(catalogue).required_window(settings.warming_level)
+        log.info(f"The years of {settings.warming_level:g} K of global warming are {_text(usual_years)}.")
     if not any(stream.sampling != "invariant" and stream.step <= MONTH for stream in catalogue.streams):
         entries = find_inputs(inputs)
         found = _long_term(entries, settings)

@@ -34,6 +34,8 @@ from wrfbc.runtime.paths import PathLike, refuse_backslash, refuse_to_replace
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.finding import Inputs, find_inputs, local_paths
 from wrfbc.sources.readers.stores import closing_inputs, require_unchanged
+from wrfbc.sources.readers.variable import Variable
+from wrfbc.sources.runs import scenario
 from wrfbc.sources.source import Source
 
 _LONGEST_TASK = 800  # steps
@@ -53,7 +55,7 @@ def climatology(inputs: Inputs, out: PathLike, settings: ClimatologySettings | N
     Args:
         inputs: Files, folders and globs that cover the years. Or a stored climatology, or long-term monthly means.
         out: The file to write.
-        settings: The years and levels. For a reference, `like` names the model's climatology.
+        settings: The years or the warming level, and the levels. For a reference, `like` names the model's climatology.
         keywords: Fields of `ClimatologySettings`, by name. They win over `settings`.
 
     Returns:
@@ -84,6 +86,7 @@ def climatology(inputs: Inputs, out: PathLike, settings: ClimatologySettings | N
     if path.exists() and _fingerprint(path) is None:  # an input may lie outside the years that are used
         refuse_to_replace(path, local_paths(find_inputs(inputs)))
     result = _describe(path, plan, settings, like, used)
+    result.scenario = plan.input.stored.scenario if plan.input.stored else _last_scenario(variables)
     folder = path.with_name(f".{path.name}.parts")
     is_outdated = settings.overwrite and _lacks_revisions(result)
     if not is_outdated and (_is_made(result, settings) or accepts_new_mtimes(result, settings)):
@@ -143,7 +146,13 @@ def _usual_years(path: Path, settings: ClimatologySettings, like: Climatology | 
 
     A reference that an earlier release made for 1981-2005, which was then always the default, keeps those years.
     """
-    if settings.years_given or not like or not like.span or like.span == settings.years:
+    if (
+        settings.years_given
+        or settings.warming_level is not None
+        or not like
+        or not like.span
+        or like.span == settings.years
+    ):
         return settings.years
     if not settings.overwrite and _fingerprint(path) and read_climatology(path).span == settings.years:
         remedy = Remedy("{} makes it for those years.", overwrite=True)
@@ -199,6 +208,7 @@ def _describe(
         inputs=abridged(list(used), _LISTED_INPUTS),
         whole=plan.whole,
         revisions=["rough terrain"] if like and "PSFC" in source.recipes else [],
+        warming_level=settings.warming_level,
     )
     stored = plan.input.stored
     if not stored and result.is_of_monthly_means:
@@ -209,6 +219,7 @@ def _describe(
         result.changes = {key: stored.changes[key] for key in source.changes}
         result.recipes, result.with_spread = stored.recipes, keys_with_spread(stored, source)
         result.terrain = "moved" if like else stored.terrain
+        result.warming_level = stored.warming_level
         if stored.terrain == "moved":  # it has been regridded once, by the rules of its own release
             result.revisions = stored.revisions
         elif "monthly means" in stored.revisions:
@@ -216,6 +227,11 @@ def _describe(
         if not like and np.array_equal(source.levels, stored.levels):
             result.interpolated = stored.interpolated
     return result
+
+
+def _last_scenario(variables: list[Variable]) -> str:
+    """Return the scenario of the latest input, such as ssp585; empty if its files do not tell."""
+    return scenario(max(variables, key=lambda variable: variable.start[-1]).origin)
 
 
 def _interpolated_levels(source: Source) -> list[float]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -25,6 +24,7 @@ from wrfbc.runtime.progress import log, without_notices
 from wrfbc.sources.reach import TopTooLow
 from wrfbc.sources.readers.finding import Inputs
 from wrfbc.sources.readers.stores import closing_inputs
+from wrfbc.sources.recipes import Recipes
 from wrfbc.sources.request import Request
 from wrfbc.sources.source import Source, open_source
 from wrfbc.targets import region_for
@@ -76,7 +76,13 @@ def plan_climatology(
             Remedy("Add the missing files, or choose other {}.", "years"),
             Remedy("Or go on with {}.", allow_gaps=True),
         ]
-    check_recipes = partial(require_complete, allow_missing=settings.allow_missing, gaps_fix=gaps_fix)
+
+    def check_recipes(recipes: Recipes) -> None:
+        # `pgw` needs no soil or snow. Monthly means are soon averaged again, if `correct` turns out to need them.
+        lacks_only_land = all(FIELDS[key].over == "land" for key in recipes.absent)
+        serves_pgw = lacks_only_land and given.catalogue.clock.stream.is_monthly and not like
+        require_complete(recipes, settings.allow_missing or serves_pgw, gaps_fix)
+
     times = np.sort(np.concatenate(list(by_month.values())))
     try:
         source = open_source(given.catalogue, times, request, check_recipes)

@@ -136,6 +136,17 @@ def _with_revisions(old: Run, new: Run) -> tuple[Run, list[str]]:
         if "heights" in correction:
             lacking.remove("scaled heights")
         current.settings = old.settings | {"correction": correction | {"heights": "rebuilt"}}
+    # These two change more fields than `pgw` did, and so they show among the settings.
+    wanted = new.settings.get("correction")
+    if isinstance(correction, dict) and isinstance(wanted, dict):
+        added = {}
+        if "rebuilt heights" in lacking:
+            added["heights"] = wanted["heights"]
+        if "incomplete fields" in lacking:
+            methods = {key: wanted["methods"][key] for key in wanted["incomplete"].split(",")}
+            added |= {"incomplete": wanted["incomplete"], "methods": correction.get("methods", {}) | methods}
+        if added:
+            current.settings = old.settings | {"correction": correction | added}
     return current, lacking
 
 

@@ -16,6 +16,9 @@ REVISIONS = {
     "valleys": "PSFC, PMSL, and the air under the model's ground",
     "rough terrain": "PSFC over mountains",
     "monthly means": "RH, and the air near and under the ground, from monthly means",
+    "model weights": "the change of models with unequal numbers of members",
+    "incomplete fields": "the fields that some or all of the models lack",
+    "rebuilt heights": "GHT and PSFC, which now fit the changed temperature",
 }
 
 

@@ -11,7 +11,7 @@ from wrfbc.runtime.namelist import Group, find_group
 from wrfbc.sources.readers.variable import Origin
 from wrfbc.sources.runs import scenario as scenario_of
 from wrfbc.targets.contents import Climate, Contents, check_fixed_sea, set_for, setting_finding, setting_notice
-from wrfbc.targets.wrf import gases, keys
+from wrfbc.targets.wrf import gas_table, gases, keys
 from wrfbc.wps.findings import Remark
 from wrfbc.wps.metgrid_sets import MetgridSet
 from wrfbc.wps.namelist import WpsNamelist, count_domains, of_domain
@@ -53,7 +53,8 @@ def check_wrf(groups: list[Group], sets: list[MetgridSet], wps: WpsNamelist | No
         yield setting_notice(
             physics, keys.DEEP_SOIL_UPDATE.name, "is off, so the deep soil keeps its first temperature"
         )
-    yield from _check_gases(physics, files.climate(*dates), to_date("gregorian", end).year)
+    years = to_date("gregorian", start).year, to_date("gregorian", end).year
+    yield from _check_gases(physics, files.climate(*dates), years)
 
 
 def _time(clock: Group, which: str) -> int:
@@ -165,10 +166,15 @@ def _check_ice(physics: Group, files: Contents) -> Iterator[Remark]:
         )
 
 
-def _check_gases(physics: Group, climate: Climate, year: int) -> Iterator[Remark]:
+def _check_gases(physics: Group, climate: Climate, years: tuple[int, int]) -> Iterator[Remark]:
     """Check that WRF will use the greenhouse gases of the files' scenario."""
+    mark, year = gas_table.mark_of(physics.path.parent / gases.GAS_FILE), years[1]
     if climate.warmed:
-        yield setting_notice(physics, gases.GAS_FILE, f"was not checked: the files are pgw's. {gases.FOR_WARMED_FILES}")
+        yield from _check_warmed_gases(physics, climate, mark, years)
+        return
+    if mark and mark.years[0] <= years[1] and years[0] <= mark.years[1]:
+        text = "has the gases of a pgw storyline under these years, but no provenance file says that the files are one"
+        yield setting_finding(physics, gases.GAS_FILE, text)
         return
     scenarios = {gases.forcing(name, scenario_of(Origin(experiment=name))) for name in climate.experiments}
     if gases.is_unnamed_future(scenarios, year):
@@ -178,16 +184,50 @@ def _check_gases(physics: Group, climate: Climate, year: int) -> Iterator[Remark
             yield from _check_gas_file(physics, scenario)
 
 
-def _check_gas_file(physics: Group, scenario: str) -> Iterator[Remark]:
-    """Check the gas file in the run folder, and that the radiation scheme reads it."""
-    scheme = physics.integer("ra_lw_physics", _SUITE, first=True)
-    if scheme not in (*gases.READERS, _SUITE):
+def _check_warmed_gases(
+    physics: Group, climate: Climate, mark: gas_table.Mark | None, years: tuple[int, int]
+) -> Iterator[Remark]:
+    """Check that the run folder has the table that `pgw` wrote for these files. `mark` is that of the one there."""
+    if not mark and not climate.gas_file:
+        text = f"was not checked: the files are pgw's. {gases.FOR_WARMED_FILES}. {gas_table.HOW_TO_WRITE}"
+        yield setting_notice(physics, gases.GAS_FILE, text)
+        return
+    yield from _check_gas_keys(physics, "a pgw storyline")
+    if not _reads_gases(physics):
+        return
+    fix = gas_table.HOW_TO_WRITE
+    if climate.gas_file:
+        fix = f"In the run folder: {gas_table.how_to_link(climate.gas_file)}"
+    path = physics.path.parent / gases.GAS_FILE
+    if not path.exists() and not path.is_symlink():
+        yield setting_notice(physics, gases.GAS_FILE, f"is not a file in this folder. {fix}")
+    elif not mark or mark.change != climate.change:
+        yield setting_finding(physics, gases.GAS_FILE, f"is not the copy that pgw wrote for these files. {fix}")
+    elif not mark.years[0] < years[0] <= years[1] < mark.years[1]:
+        text = f"has this storyline's gases only between {mark.years[0]} and {mark.years[1]}"
+        yield setting_finding(physics, gases.GAS_FILE, f"{text}. {gas_table.HOW_TO_WRITE} for all of the files' years")
+
+
+def _reads_gases(physics: Group) -> bool:
+    return physics.integer("ra_lw_physics", _SUITE, first=True) in (*gases.READERS, _SUITE)
+
+
+def _check_gas_keys(physics: Group, scenario: str) -> Iterator[Remark]:
+    """Check that the radiation scheme reads the gas file."""
+    if not _reads_gases(physics):
+        scheme = physics.integer("ra_lw_physics", first=True)
         yield setting_notice(
             physics, "ra_lw_physics", f"is {scheme}, which reads no gas file, but the files are of {scenario}"
         )
-        return
-    if not physics.integer("ghg_input", 1):
+    elif not physics.integer("ghg_input", 1):
         yield setting_finding(physics, "ghg_input", f"is 0, so WRF ignores the gases of {scenario}")
+
+
+def _check_gas_file(physics: Group, scenario: str) -> Iterator[Remark]:
+    """Check the gas file in the run folder, and that the radiation scheme reads it."""
+    yield from _check_gas_keys(physics, scenario)
+    if not _reads_gases(physics):
+        return
     path, fix = physics.path.parent / gases.GAS_FILE, gases.how_to_get(scenario)
     if not path.is_file():
         say = setting_finding if path.is_symlink() else setting_notice

@@ -9,7 +9,7 @@ from wrfbc.runtime.paths import PathLike
 from wrfbc.sources.source import Source
 from wrfbc.targets.base import TargetSettings
 from wrfbc.targets.set_facts import SetFacts
-from wrfbc.targets.wrf import gases, keys
+from wrfbc.targets.wrf import gas_table, gases, keys
 from wrfbc.wps.namelist import read_wps_namelist
 
 _ICE_LATITUDE = 37  # the Bohai Sea freezes, and no sea nearer to the equator
@@ -76,8 +76,10 @@ def _has_surface_of(key: str, source: Source) -> bool:
 def _gases(facts: SetFacts) -> list[str]:
     """Return how to give WRF the greenhouse gases of the files' climate; nothing if they are the observed ones."""
     lines = [f"For the gases of {name}, in WRF's run folder: {gases.how_to_get(name)}" for name in facts.scenarios()]
-    if facts.is_warmed:
-        lines = [f"{gases.FOR_WARMED_FILES}."]
+    if facts.gas_file:
+        lines = [f"For the gases of this climate, in WRF's run folder: {gas_table.how_to_link(facts.gas_file)}"]
+    elif facts.is_warmed:
+        lines = [f"{gases.FOR_WARMED_FILES}. {gas_table.HOW_TO_WRITE}."]
     elif facts.is_unnamed_future():
         lines = [f"The input names no known scenario: in WRF's run folder, link {gases.GAS_FILE} to the file of yours."]
     if lines:

@@ -37,7 +37,7 @@ def index_cf(store: Store, names: Mapping[str, str] = MappingProxyType({})) -> F
     """
     close_stores()  # the netCDF library fails on a file with strings that is opened twice and closed once
     with closing(store.open()) as dataset:
-        if "wrfbc_format_version" in dataset.attributes:
+        if "wrfbc_format_version" in dataset.attributes or "wrfbc_change_version" in dataset.attributes:
             return FileIndex()
         model = model_of(dataset)
         notices = apply_fixes(dataset, model)
