@@ -62,3 +62,18 @@ def test_a_level_that_cannot_be_found_is_refused(spans, words, tmp_path):
 def test_observed_levels(caplog):
     assert [observed_level(year) for year in (1880, 1990, 2005, 2024)] == [0, 0.57, 0.85, 1.36] and not caplog.text
     assert observed_level(2026) == 1.42 and "extrapolated" in caplog.text
+
+
+def test_an_unstructured_grid():
+    """Points spread evenly over the sphere, on a Fibonacci spiral."""
+    index, whole = np.arange(500), run(1850, 1930, "historical")
+    axes = {
+        "time": whole.time,
+        "lat": ("cell", np.degrees(np.arcsin((index + 0.5) / 250 - 1)), {"units": "degrees_north"}),
+        "lon": ("cell", index * 137.508 % 360, {"units": "degrees_east"}),
+    }
+    tas = whole.tas.values[:, 0, :1] * np.ones(500)
+    mesh = xr.Dataset({"tas": (("time", "cell"), tas, {"units": "K", "coordinates": "lat lon"})}, axes)
+    assert wrfbc.scan(mesh, warming_level=0.3)["warming_levels"] == {"0.3": [1906, 1925]}
+    with pytest.raises(wrfbc.WrfbcError, match="not global"):
+        wrfbc.scan(mesh.isel(cell=slice(250)), warming_level=0.3)
