@@ -92,7 +92,7 @@ def make_timetable(clock: Clock, settings: OutputSettings) -> Timetable:
         else:
             anchor = own_first + _shift_of_hours(clock, calendar, first)
         times = np.arange(first + (anchor - first) % step, last + 1, step)
-        timetable = Timetable(calendar, times, *_to_source(source, calendar, times))
+        timetable = Timetable(calendar, times, *to_source(source, calendar, times))
     if not len(timetable):
         span = " to ".join(format_time(source, time) for time in clock.span)
         period = f"{format_time(calendar, first)} to {format_time(calendar, last)}"
@@ -175,7 +175,7 @@ def _shift_of_hours(clock: Clock, calendar: Calendar, time: int) -> int:
     stream = clock.stream
     if stream.sampling != "instant" or DAY % clock.step or not stream.start.size:
         return 0
-    in_source = _to_source(stream.calendar, calendar, np.array([time]))[0][0]
+    in_source = to_source(stream.calendar, calendar, np.array([time]))[0][0]
     following = min(int(np.searchsorted(stream.start, in_source)), stream.start.size - 1)
     return (int(stream.start[following]) - clock.span[0]) % clock.step
 
@@ -209,7 +209,7 @@ def _to_real(source: Calendar, time: int) -> int:
     return month_start("gregorian", year, 1) + int(real[np.searchsorted(own, day)]) * DAY + rest
 
 
-def _to_source(source: Calendar, calendar: Calendar, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def to_source(source: Calendar, calendar: Calendar, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Convert output times to the model's calendar. Returns the model's time before and after each.
 
     The two differ only on an added day.

@@ -10,7 +10,7 @@ from wrfbc.archives.esgf.records import DatasetId, Published
 from wrfbc.archives.experiments import Period
 from wrfbc.core.calendars import DAY, HOUR, Calendar, date_parts, month_bounds, parse_time, to_date
 from wrfbc.core.errors import WrfbcError
-from wrfbc.pipeline.timetable import _to_source
+from wrfbc.pipeline.timetable import to_source
 from wrfbc.sources.readers.variable import label_seconds
 
 Window = tuple[int, int]  # the first and the last time stamp to take
@@ -91,7 +91,7 @@ def _in_calendar(start: str, end: str, calendar: Calendar) -> Window:
             # A day that the model lacks is made of those either side, so the ends may reach further than it seems.
             hours = HOUR * np.arange(49)
             ends = np.unique(np.clip(np.r_[first + hours, last - hours], first, last))
-            before, after = _to_source(calendar, meant, ends)
+            before, after = to_source(calendar, meant, ends)
             times += [int(before.min()), int(after.max())]
     if not times:
         raise WrfbcError(f"{start} or {end} is no date in the model's {calendar} calendar.")
