@@ -2,16 +2,18 @@
 
 import json
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
 
 import wrfbc
+from tests.pipeline.resume.test_revisions import as_format_1
 from tests.support import ROOT, real_data
 from tests.support.amon import write_amon
 from tests.support.ideal import RD, G, on_pressure_levels
 from tests.support.intermediate import File
-from tests.support.jobs import climatology, convert, edited, pgw
+from tests.support.jobs import climatology, convert, correct, edited, pgw
 from tests.targets.test_settings import GAS, saved
 
 STEP = {"end": "1984-02-27_00"}
@@ -59,9 +61,29 @@ def test_without_soil_it_follows_the_skin_and_an_earlier_set_resumes(pair, days,
     (new,) = pgw(*job, tmp_path / "new", **STEP)
     change = File(new).field("ST100200") - File(old).field("ST100200")
     np.testing.assert_allclose(change, 4 + 11 * np.exp(-1.5 / 2.8), atol=1e-3)
+    as_format_1(tmp_path / "old")
     pgw(*job, tmp_path / "old", end="1984-02-27_06")
     (run,) = json.loads((tmp_path / "old/wrfbc.FILE.json").read_text())["runs"]
-    assert list(run["outdated"]) == ["incomplete fields"] and "earlier release" in caplog.text
+    assert "incomplete fields" in run["outdated"] and "earlier release" in caplog.text
+
+
+@pytest.mark.parametrize("left_out", ["ST100200", "GHT"])
+def test_a_field_that_the_user_left_out_cannot_be_added_to_a_set(left_out, pair, days, tmp_path, caplog):
+    change = {"uniform": 2, "levels": (850, 500)} if left_out == "GHT" else {}
+    job = days, *([(), ()] if change else pair("A", 3, soil=False)), tmp_path / "out"
+    pgw(*job, skip=left_out, **change, **STEP)
+    with pytest.raises(wrfbc.WrfbcError, match="other settings"):
+        pgw(*job, **change, **STEP)
+    assert "earlier release" not in caplog.text
+
+
+def test_different_warming_levels_are_not_averaged_silently(pair, days, tmp_path, caplog):
+    present, futures = pair("A", 1)[0], [pair("A", level)[1] for level in (2, 3)]
+    for level, path in enumerate(futures, 2):
+        with netCDF4.Dataset(path, "a") as file:
+            file.warming_level = float(level)
+    pgw(days, [present] * 2, futures, tmp_path / "out", dry_run=True, **STEP)
+    assert "different warming levels, 2, 3 K" in caplog.text and "had warmed by 0.46 K" in caplog.text
 
 
 def test_uniform_warming_of_a_dry_atmosphere(tmp_path):
@@ -81,6 +103,8 @@ def test_real_era5_with_temperatures_from_amon_without_soil(tmp_path):
     for name in ("tsl", "mrsol", "snw"):
         (amon / f"{name}.nc").unlink()
     present = climatology(amon, tmp_path / "a.nc", years=2001, months=3, levels=(1000, 850, 700, 500))
+    with pytest.raises(wrfbc.WrfbcError, match=r"a\.nc lacks ST000010.*SM100200"):
+        correct(real_data("plasim/run"), present, present, tmp_path / "no", start="2001-03-01", end="2001-03-01")
     with edited(present, tmp_path / "b.nc") as file:
         file["TT"][:] += 2
         file["TT_SFC"][:] += 2
@@ -91,7 +115,7 @@ def test_real_era5_with_temperatures_from_amon_without_soil(tmp_path):
     assert 1 < rise.min() < rise.max() < 1.2  # the added vapour lifts it a little more than dry air
 
 
-def test_the_gas_table_is_written_and_checked(pair, days, tmp_path):
+def test_the_gas_table_is_written_and_checked(pair, days, tmp_path, caplog):
     table = tmp_path / "table"
     table.write_text("##\n##\n" + "".join(f"{y} {y - 1600}. 300. 1500. -9999.999 9.\n" for y in range(1970, 2101, 10)))
     pairs = zip(pair("A", 1), pair("A", 2, "2061-2080"), pair("B", 1, "2071-2090"), strict=True)
@@ -100,7 +124,9 @@ def test_the_gas_table_is_written_and_checked(pair, days, tmp_path):
     rows = {int(line[:4]): float(line[5:13]) for line in written.read_text().splitlines()[2:]}
     assert [rows[year] for year in (1980, 1983, 1984, 1985, 1990)] == [380, 470.5, 470.5, 470.5, 390]
     assert f"ln -sf {written} {GAS}" in advice
+    assert "rough rule" not in caplog.text
     pgw(days, (), (), tmp_path / "even", uniform=0.24, gases=table, levels=(850, 500), **STEP)
+    assert "those of 2012" in caplog.text and "2^(0.24 K / 2.4 K)" in caplog.text
     assert "\n1984  412.000" in (tmp_path / "even" / written.name).read_text()  # 384 ppm times 2^0.1 is 411.6
     dates = {"year": 1984, "month": 2, "day": 27}
     path = saved(tmp_path, "input", **{f"{end}_{part}": dates[part] for end in ("start", "end") for part in dates})

@@ -251,7 +251,8 @@ def _shared_fields(
         if lacking:
             message = f"{member.path} lacks {', '.join(lacking)}"
             if not allow_missing and not all(FIELDS[key].optional for key in lacking):
-                raise WrfbcError(f"{message}.", Remedy("Leave them uncorrected with {}.", "skip", allow_missing=True))
+                leave = Remedy("Or leave them uncorrected with {}.", "skip", allow_missing=True)
+                raise WrfbcError(f"{message}.", ["Make it again, from files that have them.", leave])
             log.warning(f"{message}: written as they are.")
             keys = [key for key in keys if key not in lacking]
         for key in keys:

@@ -19,6 +19,7 @@ from wrfbc.pipeline.outcome import Outcome
 from wrfbc.pipeline.plan import Plan, begun_with, make_plan, with_wps
 from wrfbc.pipeline.printed_settings import settings_to_use
 from wrfbc.pipeline.record import describe_correction
+from wrfbc.pipeline.resume.revisions import ALL_FIELDS_OFFERED
 from wrfbc.pipeline.settings import WarmingSettings, require_pairs
 from wrfbc.pipeline.storyline_files import ChangeFile, GasFile, middle_year
 from wrfbc.runtime.options import given_settings, python_command, require
@@ -75,6 +76,7 @@ def pgw(
         correction = model_warming(source, plan.timetable.source_times, change, keys, skipped, choices)
         if settings.save_change:
             change_file = ChangeFile(plan, settings.save_change, change, list(correction.methods))
+    correction.revisions.append(ALL_FIELDS_OFFERED)
     gas_file = GasFile(plan, settings.gases, change) if settings.gases else None
 
     outcome = write_plan(plan, correction, roles)
@@ -98,6 +100,10 @@ def _pairs(present: Sequence[Climatology], future: Sequence[Climatology], settin
     pairs = list(zip(present, future, strict=True))
     compatibility.require_pairs_of_one_model(pairs)
     compatibility.notice_unlike_origins(pairs)
+    levels = sorted({each.warming_level for each in future if each.warming_level is not None})
+    if len(levels) > 1:
+        listed = ", ".join(f"{level:g}" for level in levels)
+        log.warning(f"The files of {spell('future')} are of different warming levels, {listed} K, and are averaged.")
     return pairs
 
 
@@ -117,6 +123,7 @@ def _notice_starting_level(plan: Plan, pairs: Sequence[Pair]) -> None:
         return
     year = middle_year(plan)
     observed = observed_level(year)
+    log.info(f"The observed warming of {year} is {observed:g} K above 1850-1900.")
     for present in starts:
         if present.warming_level is None or abs(present.warming_level - observed) > _SAME_LEVEL:
             own = present.years if present.warming_level is None else f"{present.warming_level:g} K"

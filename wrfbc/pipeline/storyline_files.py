@@ -51,6 +51,11 @@ class GasFile:
         else:
             year = self._table.year_warmer_by(change, middle_year(plan))
             self._values, self._origin = self._table.mean((year, year)), str(year)
+            log.warning(
+                f"{spell('uniform')} has no future years, so the gases are those of {year}: the nearest year with the "
+                f"event's CO2 times 2^({change:g} K / {gas_table.WARMING_PER_DOUBLING:g} K). That is wrfbc's own rough "
+                "rule, not a published one."
+            )
         log.info(f"The gases are those of {self._origin} in {table}, with {self._values[0]:.0f} ppm of CO2.")
 
     def write(self, correction: object) -> None:

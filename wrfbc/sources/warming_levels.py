@@ -20,8 +20,8 @@ PREINDUSTRIAL = (1850, 1900)
 WINDOW = 20  # years
 
 # K above 1850-1900, from the Indicators of Global Climate Change (github.com/ClimateIndicator/data). Up to 2015 they
-# are centred 20-year means (twenty_year_averages.csv). 2024 has its human-induced warming, as SR1.5 defines that
-# (Assessment-Update-2024_GMST_headlines.csv).
+# are centred 20-year means (twenty_year_averages.csv), but for 1920, whose -0.02 is taken as 0. 2024 has its
+# human-induced warming, as SR1.5 defines that (Assessment-Update-2024_GMST_headlines.csv).
 _OBSERVED = {
     **{1920: 0.0, 1930: 0.11, 1940: 0.24, 1950: 0.26, 1960: 0.22, 1970: 0.25, 1980: 0.39},
     **{1990: 0.57, 2000: 0.75, 2010: 0.95, 2015: 1.07, 2024: 1.36},

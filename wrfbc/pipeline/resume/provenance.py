@@ -21,7 +21,7 @@ from wrfbc.core.remedies import Remedy, advise
 from wrfbc.pipeline.output_names import OutputNames
 from wrfbc.pipeline.resume import mtime_changes
 from wrfbc.pipeline.resume.fingerprints import Fingerprints, digest
-from wrfbc.pipeline.resume.revisions import what_changed
+from wrfbc.pipeline.resume.revisions import ALL_FIELDS_OFFERED, what_changed
 from wrfbc.runtime.atomic import WritePermit, atomic_path, is_abandoned, locked, write_error
 from wrfbc.runtime.progress import log
 from wrfbc.sources.readers.variable import Origin
@@ -130,6 +130,7 @@ def _with_revisions(old: Run, new: Run) -> tuple[Run, list[str]]:
     """Return the entry `old` as the job `new` will continue it, and the revisions that its files lack."""
     lacking = [name for name in new.revisions if name not in old.revisions]
     current = replace(old, revisions=[*old.revisions, *lacking], outdated=dict(old.outdated))
+    lacking = [name for name in lacking if name != ALL_FIELDS_OFFERED]
     # Format 1 recorded this one revision among the settings.
     correction = old.settings.get("correction")
     if "scaled heights" in lacking and isinstance(correction, dict):
@@ -138,7 +139,7 @@ def _with_revisions(old: Run, new: Run) -> tuple[Run, list[str]]:
         current.settings = old.settings | {"correction": correction | {"heights": "rebuilt"}}
     # These two change more fields than `pgw` did, and so they show among the settings.
     wanted = new.settings.get("correction")
-    if isinstance(correction, dict) and isinstance(wanted, dict):
+    if ALL_FIELDS_OFFERED not in old.revisions and isinstance(correction, dict) and isinstance(wanted, dict):
         added = {}
         if "rebuilt heights" in lacking:
             added["heights"] = wanted["heights"]

@@ -21,6 +21,10 @@ REVISIONS = {
     "rebuilt heights": "GHT and PSFC, which now fit the changed temperature",
 }
 
+# `pgw` lists this with every set. It changes no value, but tells a set whose user left fields out from one whose
+# release could not change them.
+ALL_FIELDS_OFFERED = "all fields offered"
+
 
 def what_changed(names: Collection[str]) -> str:
     return "; ".join(REVISIONS[name] for name in REVISIONS if name in names)

@@ -26,8 +26,9 @@ _MISSING = -9999.999
 _COLUMNS = "a year, CO2 in ppm, N2O and CH4 in ppb, and CFC-11 and CFC-12 in ppt"
 _HEADER = "## year | co2 (ppmv) | n2o (ppbv) | ch4 (ppbv) | cfc11 (pptv) | cfc12 (pptv)"
 _MARK = re.compile(r"(?m)^## wrfbc pgw (\w+): (\d+)-(\d+) ")
-# K for a doubling of CO2, with all else that comes with it: 1.36 K were observed for 423 ppm, against 286 in 1850-1900.
-_WARMING_PER_DOUBLING = 2.4
+# K for a doubling of CO2, with all else that comes with it: 1.36 K by 2024, with 423 ppm against 286 in 1850. These are
+# from the Indicators of Global Climate Change (github.com/ClimateIndicator/data, ghg_concentrations.csv).
+WARMING_PER_DOUBLING = 2.4
 
 
 class Mark(NamedTuple):
@@ -63,7 +64,7 @@ class GasTable:
 
         That CO2 is the year's own times 2^(kelvin / 2.4 K).
         """
-        wanted = self.mean((year, year))[0] * 2 ** (kelvin / _WARMING_PER_DOUBLING)
+        wanted = self.mean((year, year))[0] * 2 ** (kelvin / WARMING_PER_DOUBLING)
         years = np.arange(year, self.years[-1] + 1) if kelvin >= 0 else np.arange(year, self.years[0] - 1, -1)
         reached = np.sign(kelvin) * (np.interp(years, self.years, self.values[:, 0]) - wanted) >= 0
         if not reached.any():
