@@ -60,6 +60,7 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     assert "Would fetch 30 files" in estimate and re.search(r"Disk: about .* Time: about .* at 10 MB/s", estimate)
     assert sorted(os.listdir(folder)) == ["examples", "namelist.wrfbc"] and not node.fetched and not cds.jobs
     told = support.wrfbc(*real[1:], cwd=folder)
+    assert "Fetched 30 files" in told.stdout and "already" not in told.stdout
     assert len(set(node.fetched)) == 30 and len(cds.jobs) == 2
     assert len(list(folder.glob("CMIP6/ssp585/*6hrLev*_steps00000-00002.nc"))) == 4
     north, west, south, east = cds.jobs[0]["inputs"]["area"]

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -62,13 +63,35 @@ def cut_file(original: Path, name: str, target: Path, box: Box, top: float) -> N
         raise WrfbcError(f"{target.name} does not read the same once it is cut.", _AS_THEY_ARE)
 
 
-def is_cut_to(path: Path, box: Box) -> bool:
-    """Return whether a file records that it was cut to this box."""
+def is_cut_to(path: Path, box: Box | None) -> bool:
+    """Return whether a file records that it was cut to this box; with None, whether it is uncut."""
+    return mark_of(path, "wrfbc_cut") == (_MARK.format(*box) if box else "")
+
+
+def mark_of(path: Path, name: str) -> str | None:
+    """Return a file's global attribute: empty if it has none, and None if the file cannot be read."""
     try:
         with netCDF4.Dataset(path) as file:
-            return getattr(file, "wrfbc_cut", "") == _MARK.format(*box)
+            return str(getattr(file, name, ""))
     except OSError:
-        return False
+        return None
+
+
+def raw_variable(
+    file: netCDF4.Dataset, name: str, dtype: np.dtype, dims: tuple[str, ...], attributes: dict[str, Any], **storage: Any
+) -> netCDF4.Variable:
+    """Create a variable that takes numbers as they are stored, neither packed nor masked again."""
+    attributes = dict(attributes)
+    new = file.createVariable(name, dtype, dims, complevel=1, fill_value=attributes.pop("_FillValue", None), **storage)
+    new.setncatts(attributes)
+    new.set_auto_maskandscale(False)
+    new.set_auto_chartostring(False)
+    return new
+
+
+def steps_at_once(dtype: np.dtype, shape: tuple[int, ...]) -> int:
+    """Return how many time steps of a variable to copy in one block."""
+    return max(_BLOCK_BYTES // (dtype.itemsize * math.prod(shape[1:])), 1)
 
 
 def _variable(path: Path, name: str) -> CfVariable:
@@ -142,21 +165,11 @@ def _interfaces(old: netCDF4.Dataset, main: CfVariable, kept: np.ndarray, levels
 
 def _copy_variable(old: netCDF4.Variable, file: netCDF4.Dataset, picks: Picks, time_dim: str | None) -> None:
     """Copy the picked part of one variable, a block of times at once."""
-    dims, attributes = old.dimensions, dict(old.__dict__)
+    dims = old.dimensions
     shape = [len(file.dimensions[dim]) for dim in dims]
     in_steps = len(dims) > 2 and dims[0] == time_dim
-    new = file.createVariable(
-        old.name,
-        old.dtype,
-        dims,
-        zlib=in_steps,
-        complevel=1,
-        chunksizes=[1, *shape[1:]] if in_steps else None,
-        fill_value=attributes.pop("_FillValue", None),
-    )
-    new.setncatts(attributes)
-    new.set_auto_maskandscale(False)
-    new.set_auto_chartostring(False)
+    chunks = [1, *shape[1:]] if in_steps else None
+    new = raw_variable(file, old.name, old.dtype, dims, old.__dict__, zlib=in_steps, chunksizes=chunks)
     spans = [slice(int(picks[dim].min()), int(picks[dim].max()) + 1) if dim in picks else slice(None) for dim in dims]
 
     def read(spans: list[slice]) -> np.ndarray:
@@ -169,7 +182,7 @@ def _copy_variable(old: netCDF4.Variable, file: netCDF4.Dataset, picks: Picks, t
     if not in_steps:
         new[...] = read(spans)
         return
-    steps = max(_BLOCK_BYTES // (old.dtype.itemsize * math.prod(old.shape[1:])), 1)
+    steps = steps_at_once(old.dtype, old.shape)
     for start in range(0, shape[0], steps):
         block = slice(start, min(start + steps, shape[0]))
         new[block] = read([block, *spans[1:]])

@@ -118,7 +118,7 @@ def print_fetched(outcome: Outcome, folder: Path, dry_run: bool) -> None:
         f"{'Would fetch' if dry_run else 'Fetched'} {counted(count, 'file')}, {human_size(outcome.size)}, to {folder}"
     )
     if outcome.kept:
-        line += f"; {outcome.kept} were there already"
+        line += f"; {outcome.kept} {'was' if outcome.kept == 1 else 'were'} there already"
     print(line)
     if dry_run:
         disk, seconds = getattr(outcome, "disk", outcome.size), outcome.size / _SPEED

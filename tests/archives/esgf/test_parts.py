@@ -101,6 +101,45 @@ def test_a_day_that_the_model_lacks_and_then_later_dates(archives, tmp_path, cal
     assert (tmp_path / "out/ssp585" / min(ta)).exists()
 
 
+def test_a_gregorian_model_whose_scenario_begins_at_06_utc(node, tmp_path):
+    """So 00 UTC on 1 January 2015 is a part of one step, from the historical run's last file."""
+    whole, random = tmp_path / "whole", np.random.default_rng(0)
+    whole.mkdir()
+    for run, first, month in (("historical", -744, "201412"), ("ssp585", 0, "201501")):
+        hours = np.arange(first + 6, first + 745, 6)
+        for path, data in planet.cmip6(hours, calendar="proleptic_gregorian").items():
+            table, name = path.removesuffix(".nc").split("/")
+            span = {"fx": "", "6hrLev": f"_{month}010600-20150{1 if first else 2}010000"}.get(table)
+            if span is None:
+                span = f"_{month}01-{month}31" if "day" in table else f"_{month}-{month}"
+                data = data.isel(time=slice(-1))
+            if span:
+                data[name].values *= random.uniform(0.999, 1, data[name].shape).astype("f4")
+            file, stored = node.publish_data(table, name, span, data, experiment=run)
+            (whole / file).write_bytes(stored)
+    day = "2015-01-01_00", "2015-01-01_06"
+    files = download(node, tmp_path, *day).files
+    assert [path.stem[-11:] for path in files if path.name.startswith("ta_")] == ["00123-00123", "00000-00001"]
+    assert_same(tmp_path, whole, *day)
+
+
+def test_parts_of_another_version_or_cut_are_not_taken_unnoticed(archives, tmp_path, caplog):
+    node, _ = archives["360_day"]
+    day, plan = ("2016-01-10_00", "2016-01-10_06"), tmp_path / "out/wrfbc-download.json"
+    (part,) = (path for path in download(node, tmp_path, *day).files if path.name.startswith("ta_"))
+    assert "planned version" not in caplog.text
+    with netCDF4.Dataset(part, "a") as file:
+        file.wrfbc_part = file.wrfbc_part.replace("v20200101", "v20190101")
+        file.wrfbc_cut = "to another region"
+    download(node, tmp_path, *day)
+    assert f"not of the planned version: {part}." in caplog.text
+    plan.unlink()
+    with pytest.raises(WrfbcError, match="is not cut as this download cuts"):
+        download(node, tmp_path, *day)
+    part.unlink()
+    assert part in download(node, tmp_path, *day).files
+
+
 def test_parts_are_cut_and_a_node_without_ranges_adds_to_them(archives, tmp_path, caplog):
     node, whole = archives["360_day"]
     region = {"bbox": (60, 100, 10, 40)}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from wrfbc.archives.cut import box_from_mask, is_cut_to
 from wrfbc.archives.esgf.fetching import Fetching, is_to_be_cut, partial_path, stamp_of
-from wrfbc.archives.esgf.parts import MOST, PART_BYTES, parts_of
+from wrfbc.archives.esgf.parts import MOST, PART_BYTES, dataset_of, parts_of
 from wrfbc.archives.esgf.plan import plan_cmip6, plan_without
 from wrfbc.archives.esgf.records import Published
 from wrfbc.archives.esgf.saved_plan import Cmip6Plan
@@ -51,7 +51,9 @@ def fetch_plan(plan: Cmip6Plan, dry_run: bool) -> Outcome:
     The size in the Outcome is that of the transfer, before the files are cut. In a dry run it is an estimate.
     """
     due = _due(plan)
-    before = {path for file in plan.files if file not in due for path in plan.paths_of(file)}
+    before = {
+        path for file in plan.files if file not in due and file not in plan.fetched for path in plan.paths_of(file)
+    }
     size, room = sum(map(plan.bytes_of, due)), _room_needed(plan, due)
     require_room(plan.folder, room, dry_run)
     _notice_whole_files(plan, due)
@@ -62,9 +64,9 @@ def fetch_plan(plan: Cmip6Plan, dry_run: bool) -> Outcome:
     if not dry_run:
         before |= {path for file in due for path in parts_of(plan.folder / file.path)}
         transfers = Transfers()
-        sizes: dict[Published, int] = {}
-        _until_done(plan, lambda: _fetch_all(plan, _due(plan), transfers, sizes))
-        size = sum(sizes.values())
+        _until_done(plan, lambda: _fetch_all(plan, _due(plan), transfers))
+        size = sum(plan.fetched.values())
+    _notice_other_versions(plan)
     paths = [path for file in plan.files for path in plan.paths_of(file)]
     return Fetched(paths, len(before.intersection(paths)), size, disk=room)
 
@@ -87,6 +89,7 @@ def fetch_box(plan: Cmip6Plan) -> None:
             partial_path(plan, mask).unlink()
         else:
             fetching.place(target)
+            plan.fetched[mask] = mask.size
 
     def fetch() -> None:
         transfers = Transfers()
@@ -127,6 +130,14 @@ def _notice_whole_files(plan: Cmip6Plan, due: list[Published]) -> None:
         )
 
 
+def _notice_other_versions(plan: Cmip6Plan) -> None:
+    """Name the parts that are of another version than the plan's. They stay, since outputs may be made from them."""
+    parts = [(part, file.dataset) for file in plan.files for part in parts_of(plan.folder / file.path)]
+    others = [part for part, dataset in parts if dataset_of(part) != str(dataset)]
+    if others:
+        log.warning(f"Kept, though not of the planned version: {abridged(others, 3)}. Delete to fetch again.")
+
+
 def _verify_existing_files(plan: Cmip6Plan) -> None:
     """Verify each file that is already in the folder, once. None is ever replaced.
 
@@ -135,6 +146,10 @@ def _verify_existing_files(plan: Cmip6Plan) -> None:
     changed = []
     for file in plan.files:
         path, name = plan.folder / file.path, file.path.as_posix()
+        for part in parts_of(path):
+            is_known = name in plan.parts and part.name in plan.parts[name].files
+            if not is_known and not is_cut_to(part, plan.box if is_to_be_cut(file, plan) else None):
+                raise WrfbcError(f"{part} is not cut as this download cuts.", f"Move it away. {ANOTHER_FOLDER}")
         if not path.exists():
             plan.verified.pop(name, None)
             continue
@@ -172,15 +187,15 @@ def _room_needed(plan: Cmip6Plan, due: list[Published]) -> int:
     for file, size in sizes.items():
         if plan.is_taken_in_part(file):  # the ranges, and one part before it is cut, which is not compressed
             passing.append(size + 2 * min(size, PART_BYTES) * is_to_be_cut(file, plan))
-        elif is_to_be_cut(file, plan):
+        elif is_to_be_cut(file, plan) or plan.has_any_of(file):  # the whole file, while parts are copied from it
             passing.append(size)
     begun = [partial_path(plan, file) for file in due]
     room = round(final) + sum(sorted(passing)[-AT_ONCE:]) - sum(path.stat().st_size for path in begun if path.exists())
     return max(room, 0)
 
 
-def _fetch_all(plan: Cmip6Plan, due: list[Published], transfers: Transfers, sizes: dict[Published, int]) -> None:
-    """Download the files that are `due`, a few at a time, and show the progress. `sizes` gets the bytes of each."""
+def _fetch_all(plan: Cmip6Plan, due: list[Published], transfers: Transfers) -> None:
+    """Download the files that are `due`, a few at a time, and show the progress."""
     expected = {file: plan.bytes_of(file) for file in due}
     shown, counting, fetched = dict.fromkeys(due, 0), threading.Lock(), 0
     with progress("MB fetched", _megabytes(sum(expected.values()))) as advance:
@@ -195,7 +210,7 @@ def _fetch_all(plan: Cmip6Plan, due: list[Published], transfers: Transfers, size
                     advance(_megabytes(fetched) - before)
 
         def reached(file: Published, size: int) -> None:
-            sizes[file] = size
+            plan.fetched[file] = size
             show(file, size)
 
         def get(file: Published) -> None:

@@ -18,6 +18,7 @@ from typing import IO
 import netCDF4
 import numpy as np
 
+from wrfbc.archives.cut import mark_of, raw_variable, steps_at_once
 from wrfbc.archives.esgf.records import Published
 from wrfbc.archives.esgf.windows import window_of
 from wrfbc.archives.experiments import Period
@@ -29,7 +30,6 @@ from wrfbc.runtime.atomic import atomic_path
 
 MOST = 0.5  # of a file. If more is wanted, the whole is fetched, since that has a checksum
 PART_BYTES = 1 << 30  # to transfer for one part, which is all that a stopped download loses
-_BLOCK_BYTES = 64 << 20
 _STEPS = re.compile(r"_steps(\d+)-(\d+)\.nc")
 _READ_ERRORS = (OSError, RuntimeError, ValueError, LookupError, TypeError, AttributeError, struct.error, WrfbcError)
 
@@ -50,6 +50,11 @@ def parts_of(whole: Path) -> dict[Path, range]:
 
 def part_path(whole: Path, steps: range) -> Path:
     return whole.with_name(f"{whole.stem}_steps{steps[0]:05}-{steps[-1]:05}.nc")
+
+
+def dataset_of(part: Path) -> str:
+    """Return the identifier of the dataset, with its version, that a part was taken from."""
+    return (mark_of(part, "wrfbc_part") or "").rpartition(" ")[2]
 
 
 class Steps:
@@ -142,22 +147,14 @@ class Steps:
             if dim not in file.dimensions:
                 file.createDimension(dim, size)
         fill, is_field = attributes.pop("_FillValue", None), bool(steps) and len(shape) > 2
-        new = file.createVariable(
-            name,
-            array.dtype.newbyteorder("="),
-            array.dims,
-            zlib=compress and is_field,
-            complevel=1,
-            chunksizes=[1, *shape[1:]] if is_field else None,
-            fill_value=np.ravel(fill)[0] if fill is not None and array.is_numeric else None,
-        )
-        new.setncatts(attributes)
-        new.set_auto_maskandscale(False)
-        new.set_auto_chartostring(False)
+        if fill is not None and array.is_numeric:
+            attributes["_FillValue"] = np.ravel(fill)[0]
+        dtype, chunks = array.dtype.newbyteorder("="), [1, *shape[1:]] if is_field else None
+        new = raw_variable(file, name, dtype, array.dims, attributes, zlib=compress and is_field, chunksizes=chunks)
         if not steps:
             new[...] = self._values(name, None)
             return
-        length = max(_BLOCK_BYTES // (array.dtype.itemsize * math.prod(shape[1:])), 1)
+        length = steps_at_once(dtype, shape)
         for first in range(0, len(steps), length):
             block = steps[first : first + length]
             new[first : first + len(block)] = self._values(name, block)

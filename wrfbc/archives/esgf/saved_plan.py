@@ -42,6 +42,7 @@ class Cmip6Plan:
     # The rest is of this run, and is not saved.
     files: list[Published] = field(default_factory=list)
     periods: dict[Path, list[Period]] = field(default_factory=dict)  # by a file's path, those that need it
+    fetched: dict[Published, int] = field(default_factory=dict)  # the bytes that have come of each
     index: tuple[str, ...] = ()
     whole: tuple[Period, ...] = ()  # all that the member and the tables should serve
     due: tuple[Period, ...] = ()  # the part of that to fetch now
