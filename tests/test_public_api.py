@@ -86,3 +86,8 @@ def test_every_settings_class_reads_years_alike(kind, years):
 
 def test_none_stands_for_the_default():
     assert wrfbc.CorrectionSettings(method=None, calendar=None) == wrfbc.CorrectionSettings()
+
+
+def test_released_settings_keep_their_relations_and_defaults():
+    assert isinstance(wrfbc.CorrectionSettings(), wrfbc.WarmingSettings)
+    assert wrfbc.Era5Settings(years=(1981, 1981)).resolution == 1

@@ -113,7 +113,7 @@ def _notice_other_recipes(source: Source, model: Climatology, keys: Sequence[str
         log.warning(
             f"{', '.join(only_here)} of {model.path} are the model's own, but this input's are derived from its upper "
             f"air. The difference stays in the output as an error. Add {_own_quantities(only_here)} to the input, "
-            "at its times."
+            "at its times. If the model does not publish them, make its climatology from files like this input's."
         )
     if only_there:
         log.warning(

@@ -18,7 +18,7 @@ def settings_to_use(plan: Plan, gas_file: Path | None = None) -> str:
         interval=_interval(plan),
         prefixes=[output.names.prefix for output in plan.outputs],
         has_minutes=plan.outputs[0].names.minutes,
-        is_warmed=isinstance(settings, WarmingSettings),
+        is_warmed=type(settings) is WarmingSettings,
         gas_file=gas_file,
         extra_fields=plan.target.extra_fields(plan.source),
     )

@@ -1,6 +1,7 @@
 """The settings of the jobs. Flags, namelist keys and Python keywords all fill these classes, under the same names."""
 
 import re
+from abc import ABC
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -395,7 +396,7 @@ class ChangeSettings(OutputSettings):
 
 
 @settings_class("Correction")
-class WarmingSettings(ChangeSettings):
+class WarmingSettings(ChangeSettings, ABC):
     """The settings of `pgw`.
 
     Examples:
@@ -535,6 +536,10 @@ def _keys_named(name: str, setting: str) -> list[str]:
         raise WrfbcError(f"{spell(setting)}: there is no field '{name}'.", suggestion(name, FIELDS))
     require(setting == "skip" or FIELDS[keys[0]].corrected, setting, f"cannot name {keys[0]}, which is never changed")
     return keys
+
+
+# It was released as a subclass, which programs may test for. It must not inherit the options that only `pgw` has.
+WarmingSettings.register(CorrectionSettings)
 
 
 @settings_class("Options")
