@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from tests.support import real_data
+from tests.support import DATA, real_data
 from tests.support.server import Server
 
 KEY = "0badc0de-5ec2-e7e7-0000-123456789abc"
@@ -167,7 +167,7 @@ class Cds(Server):
         cost = math.prod(len(inputs.get(key, [0])) for key in keys)
         if action == "costing":
             return (200, {"id": "size", "cost": cost, "limit": self.limit}) if self.estimates else (404, {})
-        if faults_in(dataset, inputs):
+        if (DATA / "archives/cds").exists() and faults_in(dataset, inputs):  # a thread cannot skip a test
             return 400, {"title": "invalid request", "detail": str(faults_in(dataset, inputs))}
         if not self.licensed:
             return 403, {"title": "required licences not accepted", "detail": f"by the holder of {KEY}"}

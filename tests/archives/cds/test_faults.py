@@ -6,12 +6,19 @@ import threading
 import pytest
 
 import wrfbc
+from tests.support import real_data
 from tests.support.cds import KEY
 from wrfbc import Era5Settings, WrfbcError
 from wrfbc.archives.cds.era5 import plan_era5
 
 pytest.importorskip("ecmwf.datastores")
 EVENT = {"start": "1981-01-30_00", "end": "1981-01-31_18"}
+
+
+@pytest.fixture(autouse=True)
+def _recorded_replies():
+    """The server reads them in a thread, which cannot skip a test."""
+    real_data("archives/cds/cds_error_replies.json")
 
 
 def settings(folder, **period):
