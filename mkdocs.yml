@@ -38,6 +38,7 @@ plugins:
 nav:
   - Home: README.md
   - Tutorial: docs/tutorial.md
+  - Storyline tutorial: docs/storyline.md
   - Upgrading: docs/upgrading.md
   - How to:
       - docs/download.md

@@ -15,7 +15,7 @@ from wrfbc.cli.guides import GUIDES
 from wrfbc.cli.main import app
 from wrfbc.cli.pages import _row as help_row
 from wrfbc.runtime.options import options_of
-from wrfbc.study.namelist import _keys
+from wrfbc.study.namelist import keys_for
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLISHED = (
@@ -92,7 +92,7 @@ def _namelist_keys():
         yield f"### In {groups}\n\n| Key | Takes | Meaning |\n|---|---|---|"
         for name, option in options.items():
             takes = ".true. or .false." if option.kind == "switch" else option.metavar
-            for key in _keys(name):  # none, for a flag that is no key
+            for key in keys_for(name):  # none, for a flag that is no key
                 yield _row(_code(key), takes, _with_keys(option.help))
         yield ""
 

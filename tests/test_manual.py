@@ -58,7 +58,8 @@ def test_each_flag_in_the_text_is_in_the_help(page):
 
 def test_the_readme_takes_the_steps_of_the_tutorial():
     short = [words for words in manual.commands(ROOT / "README.md") if words[0] in ("wrfbc", "cd")]
-    for words, whole in zip(short, manual.commands(manual.TUTORIAL), strict=True):
+    init, cd, _, run, _ = manual.commands(ROOT / "docs/storyline.md")
+    for words, whole in zip(short, [*manual.commands(manual.TUTORIAL), init, cd, run], strict=True):
         assert words == whole[: len(words)]
 
 

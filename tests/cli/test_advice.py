@@ -21,7 +21,7 @@ from wrfbc.study.spelling import advising_keys
 
 FLAGS = {name: {flag for each in command.params for flag in each.opts} for name, command in ALL.items()}
 SETTINGS = {each.name for command in ALL.values() for each in command.params}
-OF_OTHER_PROGRAMS = {"--help", "--nthreads", "--qos"}
+OF_OTHER_PROGRAMS = {"--foreground", "--help", "--kill-after", "--nthreads", "--qos"}
 SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(ROOT.glob("wrfbc/**/*.py"))}
 
 

@@ -56,7 +56,9 @@ class Cmip6Settings(DownloadSettings):
         {'historical': [(1981, 2005)], 'ssp585': [(2050, 2050)]}
     """
 
-    source_id: str | None = option(None, "The model. Without it, list those that serve.", "MODEL", rules=(_CMIP_NAME,))
+    source_id: str | None = option(  # "many", so that a second one is refused and does not replace the first
+        None, "The model. Without it, list those that serve.", "MODEL", kind="many", rules=(_CMIP_NAME,)
+    )
     experiment: Sequence[str] = option(
         REQUIRED,
         "Such as historical,ssp585. A scenario such as scen7-h selects CMIP7.",

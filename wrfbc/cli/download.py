@@ -27,16 +27,34 @@ def init(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="The study's folder.", show_default="this one")
     ] = Path("."),
-    source_id: Annotated[str, typer.Option(metavar="MODEL", help="A CMIP6 or CMIP7 model.")] = "MPI-ESM1-2-HR",
+    source_id: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODEL,...", help="A CMIP6 or CMIP7 model; with --pgw, several. Default: MPI-ESM1-2-HR."),
+    ] = None,
     experiment: Annotated[
-        str, typer.Option(metavar="NAME,...", help="The scenarios, which each get a case. Default: ssp585.")
-    ] = "",
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="The scenarios, which each get a case. Default: ssp585."),
+    ] = None,
+    pgw: Annotated[
+        bool, typer.Option("--pgw", help="A storyline: add the models' warming to an event of ERA5.")
+    ] = False,
+    warming_level: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KELVIN,...", help="Warming levels above 1850-1900, which each get a case."),
+    ] = None,
+    years: Annotated[
+        list[str] | None, typer.Option(metavar="Y-Y,...", help="In place of warming levels: the years of each case.")
+    ] = None,
     wps: Annotated[Path | None, typer.Option(metavar="namelist.wps", help="Take the region and dates from it.")] = None,
 ) -> None:
     """Start a study: write a namelist.wrfbc, and print the commands that come next."""
-    from wrfbc.study.init import COMMANDS, NAMELIST, start_study
+    from wrfbc.study.init import COMMANDS, NAMELIST, read_aims, start_storyline, start_study
 
-    advice = start_study(folder, source_id, words(experiment), wps)
+    models, experiments, levels, spans = (
+        words(",".join(each or ())) for each in (source_id, experiment, warming_level, years)
+    )
+    model, aims = ",".join(models) if source_id else "MPI-ESM1-2-HR", read_aims(levels, spans)
+    advice = (start_storyline if pgw else start_study)(folder, model, experiments, wps, aims)
     print(f"Wrote {folder / NAMELIST}, and examples for WPS, WRF and MPAS in {folder / 'examples'}. Next:")
     if folder.resolve() != Path.cwd():
         print(f"  cd {shlex.quote(str(folder))}")

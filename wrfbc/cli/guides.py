@@ -13,7 +13,10 @@ _PERIOD = "--out --start --end --wps --bbox --dry-run"
 
 GUIDES = {
     "demo": Guide([""], resumes=True),
-    "init": Guide(["study --source-id MPI-ESM1-2-HR --experiment ssp585"], "--source-id --experiment --wps"),
+    "init": Guide(
+        ["study --source-id MPI-ESM1-2-HR --experiment ssp585", "storm --pgw --warming-level 2,3 --wps namelist.wps"],
+        "--source-id --experiment --wps --pgw --warming-level",
+    ),
     "convert": Guide(["CMIP6 --start 2050-01-01 --end 2050-01-31 -o RAW"], _PERIOD, resumes=True),
     "climatology": Guide(
         ["CMIP6 --years 1981-2005 -o model.nc", "ERA5 --years 1981-2005 --like model.nc -o reference.nc"],

@@ -19,9 +19,11 @@ from wrfbc.pipeline.plan import make_plan, with_wps
 from wrfbc.runtime.atomic import atomic_path
 from wrfbc.runtime.options import python_command
 from wrfbc.runtime.paths import PathLike, as_list, refuse_to_replace
-from wrfbc.study.namelist import Case, read_study
+from wrfbc.study.levels import with_years
+from wrfbc.study.namelist import Case, Study, is_storyline, read_study
 from wrfbc.study.schedulers import SCHEDULERS, Pbs, Resources, Slurm, quoted
 from wrfbc.study.spelling import advising_keys
+from wrfbc.study.storyline_namelist import Event, Storyline, WarmedCase, read_storyline
 from wrfbc.study.work import stated_years
 
 _LONGEST_ARRAY = 1000  # Slurm's default MaxArraySize allows indices up to 1000
@@ -68,6 +70,8 @@ def batch(
 ) -> list[Path]:
     """Write job scripts for a namelist: the climatologies, an array of years for each case, and a check.
 
+    A storyline gets one job for each case, and one for the unchanged event.
+
     Args:
         namelist: A namelist.wrfbc.
         scheduler: "slurm", or "pbs" for PBS Professional and OpenPBS.
@@ -95,21 +99,28 @@ def batch(
     """
     if scheduler not in SCHEDULERS:
         raise WrfbcError(f"{spell('scheduler')} cannot be '{scheduler}'.", suggestion(scheduler, SCHEDULERS))
-    study, folder = read_study(Path(namelist).absolute()), Path(out).absolute()
-    groups = [study.model.settings, study.reference.settings, *(case.settings for case in study.cases)]
-    stated = any(settings.workers for settings in groups)
+    namelist, folder = Path(namelist).absolute(), Path(out).absolute()
+    study: Study | Storyline
+    if is_storyline(namelist):
+        study = read_storyline(namelist)
+        baselines = [each.settings for each in study.runs]
+    else:
+        study = with_years(read_study(namelist), "Before 'wrfbc batch', fetch it with 'wrfbc run --stage download'.")
+        baselines = [study.model.settings, study.reference.settings]
+    stated = any(settings.workers for settings in [*baselines, *(case.settings for case in study.cases)])
     cores = (study.cases[0].settings.workers or 1) if cores is None else cores
     request = Resources(account, queue, walltime, cores, memory, [*map(str, as_list(directives))])
     jobs = _Jobs(SCHEDULERS[scheduler], request, [*map(str, as_list(setup))], folder / "logs", stated)
 
     run = f"run {quoted(study.path)}"
     scripts = {"climatologies.sh": jobs.script("climatologies", f"{run} --stage climatologies")}
-    for case in study.cases:
+    cases: list[Case | Event | WarmedCase] = [*study.cases] if isinstance(study, Study) else [study.event, *study.cases]
+    for case in cases:
         with advising_keys():
-            years = _years(case)
-        for first in range(0, len(years), _LONGEST_ARRAY):
+            years = _years(case) if isinstance(case, Case) else []
+        for first in range(0, len(years) or 1, _LONGEST_ARRAY):
             name = f"case{len(scripts)}-{re.sub(r'[^A-Za-z0-9_.-]', '_', case.name)}"
-            command = f'{run} --stage cases --case {quoted(case.name)} --only-year "$year"'
+            command = f"{run} --stage cases --case {quoted(case.name)}" + (' --only-year "$year"' if years else "")
             scripts[f"{name}.sh"] = jobs.script(name, command, years[first : first + _LONGEST_ARRAY])
     arrays = list(scripts)[1:]
     outputs = dict.fromkeys(quoted(Path(case.settings.out)) for case in study.cases)

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -12,16 +12,18 @@ from typing import Any
 from wrfbc.archives.experiments import MONTHLY_FOLDER, parent_of
 from wrfbc.core.errors import WrfbcError, suggestion
 from wrfbc.core.remedies import OTHER_NAMES
-from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings
+from wrfbc.pipeline.settings import WARMING_LEVEL, ClimatologySettings, CorrectionSettings
 from wrfbc.runtime.namelist import Group, read_namelist
 from wrfbc.runtime.options import date, from_text, options_of, year_range
 from wrfbc.runtime.paths import PathLike, as_list, is_address
+from wrfbc.runtime.progress import without_notices
 from wrfbc.study.spelling import spelling_keys
 
 _GROUPS = ("wrfbc", "model", "reference", "case")
 _NOT_KEYS = {"case", "like", "dry_run"}
-_MODEL_ONLY = {"variable", "member", "weights", "resolution"}  # in &wrfbc, these do not reach the reference
-_CASES_ONLY = {"bbox", "wps", "mesh", "target"}  # and these no climatology, since a case may have its own
+MODEL_ONLY = {"variable", "member", "weights", "resolution"}  # in &wrfbc, these do not reach the reference
+CASES_ONLY = {"bbox", "wps", "mesh", "target"}  # and these no climatology, since a case may have its own
+LAST_YEAR = 2100  # of most scenario runs
 _VARIABLE = re.compile(r"\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})", re.ASCII)
 
 
@@ -38,6 +40,14 @@ class Baseline:
 
 
 @dataclass(frozen=True)
+class GlobalTas:
+    """Where a run's global monthly `tas` is, which tells the years of its warming levels."""
+
+    inputs: list[str]  # empty, if it is to be downloaded
+    last_year: int  # of that download
+
+
+@dataclass(frozen=True)
 class Case:
     """One `&case` group: a scenario and period to correct."""
 
@@ -46,6 +56,7 @@ class Case:
     settings: CorrectionSettings
     periods: list[Baseline]  # to be made from the case's own input
     experiment: str = ""
+    level: tuple[float, GlobalTas] | None = None  # a warming level (K), until its years are in the settings
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,17 @@ class Archive:
         folder = self.folder / MONTHLY_FOLDER if monthly else self.folder
         return [folder / run for run in (experiment, parent_of(experiment)) if run]
 
+    def inputs(self, experiment: str, monthly: bool) -> list[str]:
+        """Return the folders to read for an experiment, less those that are empty."""
+        runs = self.folders_of(experiment, monthly)
+        there = [run for run in runs if any(run.glob("*.nc"))]
+        return [str(path) for path in (*(there or runs[:1]), self.folder / "fx")]
+
+    @property
+    def uncut(self) -> "Archive":
+        """The download of the same run's global `tas`, which has a plan of its own since it is not cut."""
+        return replace(self, folder=self.folder / "global")
+
 
 @dataclass(frozen=True)
 class Study:
@@ -77,10 +99,8 @@ class Study:
 
     def named(self, name: str | None) -> list[Case]:
         """Return the case with this name, in any letter case; or all cases for None."""
-        cases = [case for case in self.cases if name is None or case.name.lower() == name.lower()]
-        if name is not None and not cases:
-            raise WrfbcError(f"{self.path} has no case '{name}'.", suggestion(name, [case.name for case in self.cases]))
-        return cases
+        names = select_names(self.path, [case.name for case in self.cases], name)
+        return [case for case in self.cases if case.name in names]
 
     def require_downloads(self) -> None:
         """Raise an error if no group names anything to download."""
@@ -89,46 +109,81 @@ class Study:
             raise WrfbcError(f"{self.path} names nothing to download.", fix)
 
 
+def select_names(path: Path, names: list[str], name: str | None) -> list[str]:
+    """Return the case's name that is `name` in any letter case; or all `names` for None."""
+    chosen = [each for each in names if name is None or each.lower() == name.lower()]
+    if name is not None and not chosen:
+        raise WrfbcError(f"{path} has no case '{name}'.", suggestion(name, names))
+    return chosen
+
+
+def is_storyline(path: PathLike) -> bool:
+    """Return whether a namelist.wrfbc warms an event, rather than corrects a model."""
+    with without_notices():
+        return any(group.name == "event" for group in read_namelist(path))
+
+
+def read_groups(
+    path: Path, names: Sequence[str], needed: Sequence[str], repeated: Sequence[str]
+) -> dict[str, list[Group]]:
+    """Return a namelist's groups by their `names`. &wrfbc is always there, if only empty."""
+    groups: dict[str, list[Group]] = {name: [] for name in names}
+    for group in read_namelist(path):
+        if group.name not in groups:
+            raise WrfbcError(f"{path}: &{group.name} is not a known group.", suggestion(group.name, names))
+        if group.name != "case" and "warming_level" in group:
+            raise group.error("warming_level", "belongs in &case.")
+        groups[group.name].append(group)
+    for name, found in groups.items():
+        if name in needed and not found:
+            raise WrfbcError(f"{path} has no &{name} group.")
+        if name not in repeated and len(found) > 1:
+            raise WrfbcError(
+                f"{path} has {len(found)} &{name} groups.", f"Only &{' and &'.join(repeated)} may be repeated."
+            )
+    groups["wrfbc"] = groups["wrfbc"] or [Group(path, "wrfbc")]
+    return groups
+
+
 def read_study(path: PathLike) -> Study:
     """Read and check a namelist.wrfbc. A group inherits the keys of `&wrfbc` that apply to it."""
     path = Path(path)
-    groups: dict[str, list[Group]] = {name: [] for name in _GROUPS}
-    for group in read_namelist(path):
-        if group.name not in groups:
-            raise WrfbcError(f"{path}: &{group.name} is not a known group.", suggestion(group.name, _GROUPS))
-        groups[group.name].append(group)
-    for name, found in groups.items():
-        if name != "wrfbc" and not found:
-            raise WrfbcError(f"{path} has no &{name} group.")
-        if name != "case" and len(found) > 1:
-            raise WrfbcError(f"{path} has {len(found)} &{name} groups.", "Only &case may be repeated.")
-    shared = groups["wrfbc"][0] if groups["wrfbc"] else Group(path, "wrfbc")
-    shared.only(_keys("cmip6", "source_id", "index", *options_of(ClimatologySettings), *options_of(CorrectionSettings)))
-    out = _resolve_path(shared, "out", shared.text("out", "OUTPUT"))
-    folder = _resolve_path(shared, "cmip6", shared.text("cmip6", "CMIP6"))
+    if is_storyline(path):
+        raise WrfbcError(
+            f"{path} is a storyline, which corrects no model.", "Only 'wrfbc run' and 'wrfbc batch' take it."
+        )
+    groups = read_groups(path, _GROUPS, needed=_GROUPS[1:], repeated=["case"])
+    shared = groups["wrfbc"][0]
+    shared.only(
+        keys_for("cmip6", "source_id", "index", *options_of(ClimatologySettings), *options_of(CorrectionSettings))
+    )
+    out = resolve_path(shared, "out", shared.text("out", "OUTPUT"))
+    folder = resolve_path(shared, "cmip6", shared.text("cmip6", "CMIP6"))
     archive = Archive(folder, shared.text("source_id", ""), shared.texts("index", []))
 
     def baseline(group: Group, **fixed: Any) -> Baseline:
         """Read `&model` or `&reference`. `fixed` holds settings that the namelist cannot change."""
         fetched = "era5" if group.name == "reference" else "experiment"
         own_keys = [fetched, "monthly"] if group.name == "model" else [fetched]
-        group.only(_keys("input", *own_keys, "climatology", *options_of(ClimatologySettings)))
+        group.only(keys_for("input", *own_keys, "climatology", *options_of(ClimatologySettings)))
         has_input = "input" in group or fetched in group
         if not has_input and "climatology" not in group:
             raise group.error("input", "is not set.", "Give the files to average, or a climatology that is there.")
-        inherited = _without(_values(shared, ClimatologySettings), _CASES_ONLY)
+        inherited = without(read_values(shared, ClimatologySettings), CASES_ONLY)
         if group.name == "reference":
-            inherited = _without(inherited, _MODEL_ONLY)
+            inherited = without(inherited, MODEL_ONLY)
         file = out / f"{group.name}.nc"
         if "climatology" in group:
-            file = _resolve_path(group, "climatology", group.text("climatology"))
-        settings = _build(group, ClimatologySettings, inherited | _values(group, ClimatologySettings) | fixed)
+            file = resolve_path(group, "climatology", group.text("climatology"))
+        settings = build_settings(
+            group, ClimatologySettings, inherited | read_values(group, ClimatologySettings) | fixed
+        )
         monthly = "monthly" in group and group.flag("monthly")
         if monthly and "input" in group:
             raise group.error("monthly", "cannot go with input.", "It chooses what is downloaded for an experiment.")
         if monthly and settings.by_hour:
             raise group.error("monthly", "cannot go with by_hour.", "Monthly means have no daily cycle.")
-        inputs = _inputs(group, archive, monthly) if has_input else []
+        inputs = read_inputs(group, archive, monthly) if has_input else []
         return Baseline(file, inputs, settings, group.text("experiment", ""), "era5" in group, monthly)
 
     model = baseline(groups["model"][0])
@@ -145,18 +200,25 @@ def read_study(path: PathLike) -> Study:
 
 def _case(group: Group, shared: Group, model: Baseline, out: Path, archive: Archive) -> Case:
     """Read a `&case` group, with the climatologies that its `period_years` ask for."""
-    group.only(_keys("name", "input", "experiment", "period_years", *options_of(CorrectionSettings)))
-    name, inputs, experiment = group.text("name"), _inputs(group, archive), group.text("experiment", "")
-    inherited, own = _values(shared, CorrectionSettings), _values(group, CorrectionSettings)
+    own_keys = "name", "input", "experiment", "period_years", "warming_level", "global_tas", "last_year"
+    group.only(keys_for(*own_keys, *options_of(CorrectionSettings)))
+    name, inputs, experiment = group.text("name"), read_inputs(group, archive), group.text("experiment", "")
+    inherited, own = read_values(shared, CorrectionSettings), read_values(group, CorrectionSettings)
+    level = None
     # One way to give the period replaces the other.
-    if "year" in own:
-        inherited = _without(inherited, {"start", "end"})
+    if "warming_level" in group:
+        for key in own.keys() & {"year", "n_years", "start", "end"}:
+            raise group.error(key, "cannot go with warming_level, which sets the years.")
+        inherited = without(inherited, {"year", "n_years", "start", "end"})
+        level = read_level(group, "warming_level"), read_global_tas(group, inputs)
+    elif "year" in own:
+        inherited = without(inherited, {"start", "end"})
     elif "start" in own or "end" in own:
-        inherited = _without(inherited, {"year", "n_years"})
+        inherited = without(inherited, {"year", "n_years"})
     values = {"out": out, **inherited, **own, "case": name}
     periods = []
     if "period_years" in group:
-        spans = _period_years(group)
+        spans = period_years(group)
         if len(spans) == 1:
             values.setdefault("period", [out / f"period_{name}.nc"])
         else:
@@ -164,17 +226,35 @@ def _case(group: Group, shared: Group, model: Baseline, out: Path, archive: Arch
         paths = as_list(values["period"])
         if len(paths) != len(spans):
             raise group.error("period", "must name one file for each pair of period_years.", "Or leave it out.")
-        read = {key: values[key] for key in _MODEL_ONLY if key in values}
+        read = {key: values[key] for key in MODEL_ONLY if key in values}
         for path, years in zip(paths, spans, strict=True):
-            settings = _build(group, ClimatologySettings, {**vars(model.settings), **read, "years": years})
+            settings = build_settings(group, ClimatologySettings, {**vars(model.settings), **read, "years": years})
             monthly = model.monthly and bool(experiment)  # a period is compared with the baseline, so it is made alike
             periods.append(
-                Baseline(Path(path), _inputs(group, archive, monthly), settings, experiment, monthly=monthly)
+                Baseline(Path(path), read_inputs(group, archive, monthly), settings, experiment, monthly=monthly)
             )
-    return Case(name, inputs, _build(group, CorrectionSettings, values), periods, experiment)
+    return Case(name, inputs, build_settings(group, CorrectionSettings, values), periods, experiment, level)
 
 
-def _period_years(group: Group) -> list[tuple[int, int]]:
+def read_level(group: Group, key: str) -> float:
+    """Read a warming level (K)."""
+    level, (holds, rule) = group.real(key), WARMING_LEVEL
+    if not holds(level):
+        raise group.error(key, f"{rule}.")
+    return level
+
+
+def read_global_tas(group: Group, inputs: list[str]) -> GlobalTas:
+    """Read where a group's global `tas` is: in its `global_tas`, its download, or else its `inputs`."""
+    last_year = group.integer("last_year", LAST_YEAR)
+    if not 2000 < last_year <= 9999:
+        raise group.error("last_year", "must be a year of the scenario.")
+    if "global_tas" in group:
+        return GlobalTas(_paths(group, "global_tas"), last_year)
+    return GlobalTas([] if "experiment" in group else inputs, last_year)
+
+
+def period_years(group: Group) -> list[tuple[int, int]]:
     """Read `period_years`: `2041, 2070, 2071, 2100`, or `'2041-2070', '2071-2100'`, or one year."""
     text = _text(group, "period_years")
     words = text.split(",")
@@ -191,16 +271,16 @@ def _period_years(group: Group) -> list[tuple[int, int]]:
     return spans
 
 
-def _keys(*names: str) -> list[str]:
+def keys_for(*names: str) -> list[str]:
     """Return the namelist keys for these settings."""
     return sorted({OTHER_NAMES.get(name, name) for name in names} - _NOT_KEYS)
 
 
-def _without(values: dict[str, Any], keys: set[str]) -> dict[str, Any]:
+def without(values: dict[str, Any], keys: set[str]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key not in keys}
 
 
-def _values(group: Group, settings: type) -> dict[str, Any]:
+def read_values(group: Group, settings: type) -> dict[str, Any]:
     """Read those fields of a settings class that the group sets."""
     texts: dict[str, Any] = {}
     for name, declared in options_of(settings).items():
@@ -210,9 +290,9 @@ def _values(group: Group, settings: type) -> dict[str, Any]:
         if declared.kind == "switch":
             texts[name] = group.flag(name)
         elif declared.kind == "path":
-            texts[name] = _resolve_path(group, key, group.text(name))
+            texts[name] = resolve_path(group, key, group.text(name))
         elif declared.kind == "paths":
-            texts[name] = [_resolve_path(group, key, text) for text in group.texts(key)]
+            texts[name] = [resolve_path(group, key, text) for text in group.texts(key)]
         elif declared.parse in (str, date) and len(group.values[name]) > 1:
             texts[name] = group.text(name)  # refuses the list
         else:
@@ -231,7 +311,7 @@ def _text(group: Group, key: str) -> str:
     return ",".join(map(str, group.values[key]))
 
 
-def _build(group: Group, settings: type, values: dict[str, Any]) -> Any:
+def build_settings(group: Group, settings: type, values: dict[str, Any]) -> Any:
     """Make a settings object. An error names the namelist's group and keys."""
     try:
         with spelling_keys():
@@ -245,7 +325,7 @@ def _with_location(group: Group, error: WrfbcError) -> WrfbcError:
     return WrfbcError(f"{group.path}, &{group.name}: {error.message}", error.fix)
 
 
-def _resolve_path(group: Group, key: str, text: str, escape: Callable[[str], str] = str) -> Path:
+def resolve_path(group: Group, key: str, text: str, escape: Callable[[str], str] = str) -> Path:
     """Resolve a path relative to the namelist's folder, with ~ and $NAME expanded.
 
     `escape` is applied to the parts that the user did not write, so that they do not act as a glob.
@@ -263,7 +343,7 @@ def _resolve_path(group: Group, key: str, text: str, escape: Callable[[str], str
     return Path(escape(str(group.path.parent))) / text
 
 
-def _inputs(group: Group, archive: Archive, monthly: bool = False) -> list[str]:
+def read_inputs(group: Group, archive: Archive, monthly: bool = False) -> list[str]:
     """Return a group's input files, folders and globs; or the folders of its download."""
     for key in ("experiment", "era5"):
         if key in group and "input" in group:
@@ -271,24 +351,22 @@ def _inputs(group: Group, archive: Archive, monthly: bool = False) -> list[str]:
         if key in group and not group.text(key).strip():
             raise group.error(key, "is empty.")
     if "era5" in group:
-        return [str(_resolve_path(group, "era5", group.text("era5")))]
+        return [str(resolve_path(group, "era5", group.text("era5")))]
     if "experiment" in group:
-        return _downloaded(archive, group.text("experiment"), monthly)
+        return archive.inputs(group.text("experiment"), monthly)
+    return _paths(group, "input")
+
+
+def _paths(group: Group, key: str) -> list[str]:
+    """Return the files, folders, globs and addresses that a key lists."""
     inputs = []
-    for text in group.texts("input"):
+    for text in group.texts(key):
         if not text.strip():
-            raise group.error("input", "holds an empty name.")
+            raise group.error(key, "holds an empty name.")
         if is_address(text):
             inputs.append(text.strip())
             continue
-        path = _resolve_path(group, "input", text)
+        path = resolve_path(group, key, text)
         # The namelist's own folder may have characters in its name that a glob would act on.
-        inputs.append(str(path if os.path.exists(path) else _resolve_path(group, "input", text, glob.escape)))
+        inputs.append(str(path if os.path.exists(path) else resolve_path(group, key, text, glob.escape)))
     return inputs
-
-
-def _downloaded(archive: Archive, experiment: str, monthly: bool) -> list[str]:
-    """Return the download's folders for an experiment, less those that are empty."""
-    runs = archive.folders_of(experiment, monthly)
-    there = [run for run in runs if any(run.glob("*.nc"))]
-    return [str(path) for path in (*(there or runs[:1]), archive.folder / "fx")]

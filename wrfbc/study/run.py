@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from wrfbc.core.errors import WrfbcError
-from wrfbc.core.remedies import Remedy
+from wrfbc.core.remedies import spell
 from wrfbc.pipeline.outcome import Outcome
 from wrfbc.runtime.options import python_command
 from wrfbc.runtime.paths import PathLike
 from wrfbc.runtime.progress import without_notices
-from wrfbc.study.work import Part, Work, do_work, is_finished, select_work
+from wrfbc.study.levels import HOW_TO_FETCH
+from wrfbc.study.namelist import is_storyline
+from wrfbc.study.storyline import run_storyline
+from wrfbc.study.work import Part, Work, do_work, is_finished, only_set, select_work
 
 
 @python_command()
@@ -25,6 +28,8 @@ def run(
     dry_run: bool = False,
 ) -> list[Outcome]:
     """Make the two climatologies that a namelist describes, then correct its cases; only what is not done yet.
+
+    A namelist with `&event` is a storyline: the event is written unchanged, and then warmed for each case.
 
     Args:
         namelist: A namelist.wrfbc. Its paths are relative to it.
@@ -53,10 +58,23 @@ def run_study(
     namelist: PathLike, case: str | None, stage: Part, year: int | None, download: bool, **given: Any
 ) -> Iterator[tuple[Outcome, Path | None]]:
     """Run a study, and yield each Outcome. That of a download comes with its folder, and the others with None."""
-    work = select_work(namelist, case, stage, year, **given)
-    if download or stage == "download":
-        from wrfbc.study.downloads import fetch_for  # it loads requests
+    download = download or stage == "download"
+    if is_storyline(namelist):
+        if year is not None:
+            raise WrfbcError(
+                f"{namelist} is a storyline, whose sets are written whole: leave out {spell('only_year')}."
+            )
+        yield from run_storyline(namelist, case, stage, download, only_set(given))
+        return
+    if download:
+        from wrfbc.study.downloads import fetch_for, fetch_for_levels  # it loads requests
 
+        for outcome, folder in fetch_for_levels(namelist, case, given["dry_run"]):
+            yield outcome, folder
+            if given["dry_run"] and outcome.kept < len(outcome.files):
+                return
+    work = select_work(namelist, case, stage, year, **given)
+    if download:
         lacks_input = False
         for outcome, folder in fetch_for(work, given["dry_run"]):
             lacks_input |= given["dry_run"] and outcome.kept < len(outcome.files)
@@ -78,7 +96,4 @@ def _require_downloaded(work: Work) -> None:
     inputs += [each.inputs for each in fetched if not is_finished(each, work.study)]
     for folder, *_ in inputs:
         if not Path(folder).exists():
-            raise WrfbcError(
-                f"{folder} is not there.",
-                [Remedy("Add {} to fetch it.", download=True), Remedy("With {}, that tells its size.", dry_run=True)],
-            )
+            raise WrfbcError(f"{folder} is not there.", HOW_TO_FETCH)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 
 from wrfbc.core.remedies import OTHER_NAMES, Keywords, Spelling, running_spelling, spelling
-from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings
+from wrfbc.pipeline.settings import ClimatologySettings, CorrectionSettings, WarmingSettings
 from wrfbc.runtime.namelist import as_string
 from wrfbc.runtime.options import options_of
 
 _KEYS = {*options_of(ClimatologySettings), *options_of(CorrectionSettings), "source_id", "experiment", "index"}
+_KEYS |= {*options_of(WarmingSettings)}
 _OF_RUN = ("case", "workers", "dask", "overwrite", "same_inputs", "dry_run")  # `run` takes these itself
 # Settings that the namelist has in another form than a key of their own name.
 _OTHER_FORMS = {

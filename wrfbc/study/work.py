@@ -19,9 +19,11 @@ from wrfbc.pipeline.outcome import Outcome, nearest_existing, require_room
 from wrfbc.pipeline.plan import Plan, make_plan, with_wps
 from wrfbc.runtime.paths import PathLike
 from wrfbc.runtime.progress import log, without_notices
+from wrfbc.study.levels import with_years
 from wrfbc.study.namelist import Baseline, Case, Study, read_study
 from wrfbc.study.spelling import advising_keys
 from wrfbc.study.stored_climatology import differences, files_were_deleted, save_settings, unchecked_settings
+from wrfbc.study.storyline_namelist import Event
 
 Part = Literal["all", "download", "climatologies", "cases"]
 
@@ -41,14 +43,19 @@ def select_work(namelist: PathLike, case: str | None, stage: Part, year: int | N
 
     `given` holds settings that take the place of the namelist's.
     """
-    study = read_study(namelist)
-    given = {name: value for name, value in given.items() if value is not None and value is not False}
+    study = with_years(read_study(namelist))
+    given = only_set(given)
     cases = [replace(each, settings=replace(each.settings, **given)) for each in study.named(case)]
     baselines = [study.model, study.reference]
     for each in cases:
         baselines += each.periods
     baselines = [replace(each, settings=replace(each.settings, **given)) for each in baselines if each.inputs]
     return Work(study, baselines if stage != "cases" else [], cases if stage != "climatologies" else [], year)
+
+
+def only_set(given: dict[str, Any]) -> dict[str, Any]:
+    """Return those of the command's own settings that the user gave."""
+    return {name: value for name, value in given.items() if value is not None and value is not False}
 
 
 def do_work(work: Work) -> Iterator[Outcome]:
@@ -135,7 +142,7 @@ def _update_climatology(baseline: Baseline, study: Study) -> Outcome | None:
     return outcome
 
 
-def stated_years(case: Case) -> tuple[int, int] | None:
+def stated_years(case: Case | Event) -> tuple[int, int] | None:
     """Return a case's first and last year; None if the namelist leaves them to the input."""
     settings = with_wps(case.settings)
     if settings.year:

@@ -68,12 +68,14 @@ def choose(
     periods: Sequence[Period],
     saved: Sequence[Published],
     retracted: set[DatasetId],
+    unwanted: Collection[str] = (),
 ) -> Choice:
     """Choose the files that cover `periods`, preferring those `saved` by an earlier download.
 
-    `files` are those of one member, with the model's fixed fields in order of preference.
+    `files` are those of one member, with the model's fixed fields in order of preference. The quantities `unwanted`
+    are left out.
     """
-    chooser = _Chooser(source_id, files, periods, saved, retracted)
+    chooser = _Chooser(source_id, files, periods, saved, retracted, unwanted)
     # A baseline of monthly means must be of the same variables and grids as the steps that it corrects.
     steps = chooser.series(False, [file for file in saved if file.monthly])
     means = chooser.series(True, steps.files or [file for file in saved if not file.monthly])
@@ -114,7 +116,9 @@ class _Chooser:
         periods: Sequence[Period],
         saved: Sequence[Published],
         retracted: set[DatasetId],
+        unwanted: Collection[str],
     ) -> None:
+        self._unwanted = unwanted
         self.faults = {dataset: fault_of(dataset, retracted) for dataset in {file.dataset for file in files}}
         self._source_id, self._files, self._periods, self._saved = source_id, files, periods, saved
         self._pinned = {file.key for file in saved}
@@ -132,6 +136,8 @@ class _Chooser:
         meanings = {meaning_of(file.dataset) for file in like}
         found, absent = {}, []
         for quantity in tables_for(monthly):
+            if quantity in self._unwanted:
+                continue
             if quantity in NEAR_SURFACE and "ta" in begun and quantity not in begun and not self._has_means:
                 continue  # the folder's baseline derives it from the model levels, so its later years must too
             best = self._best(quantity, monthly, periods, air_grid, meanings)

@@ -1,6 +1,6 @@
 """Plans a CMIP download: one member, and its files. A saved plan keeps its earlier choices while they can be had."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,12 +24,15 @@ Use = tuple[str, bool]  # a quantity, and whether it is taken as monthly means
 _LIST_THEM = "'wrfbc download cmip6 --experiment historical,ssp585' and the like list the models that serve."
 
 
-def plan_cmip6(settings: Cmip6Settings, whole: Sequence[Period] = (), due: Sequence[Period] = ()) -> Cmip6Plan:
+def plan_cmip6(
+    settings: Cmip6Settings, whole: Sequence[Period] = (), due: Sequence[Period] = (), unwanted: Collection[str] = ()
+) -> Cmip6Plan:
     """Choose the member and the files.
 
     Nothing is written, and the indexes are asked only if the folder lacks something or its plan is provisional.
 
-    A study gives its own periods: the member and tables should serve the `whole`, though only a part is `due`.
+    A study gives its own periods: the member and tables should serve the `whole`, though only a part is `due`. It
+    may also name quantities that are `unwanted`.
     """
     if not settings.source_id:
         raise WrfbcError("A download of CMIP6 needs source_id.")
@@ -41,7 +44,7 @@ def plan_cmip6(settings: Cmip6Settings, whole: Sequence[Period] = (), due: Seque
         _require_to_serve(saved, plan, any(map(parent_of, settings.experiment)))
         plan = saved
     plan.index, plan.whole = tuple(settings.index), tuple(whole or settings.wanted())
-    plan.due = tuple(due or plan.whole)
+    plan.due, plan.unwanted = tuple(due or plan.whole), frozenset(unwanted)
     if saved:
         choice = _choose_again(plan)
     else:
@@ -116,7 +119,7 @@ def _narrowed(plan: Cmip6Plan, choice: Choice) -> Choice:
     plan.saved = list({file.key: file for file in plan.saved + choice.files}.values())
     if plan.due == plan.whole:
         return choice
-    due = choose(plan.source_id, choice.files, plan.due, choice.files, set())
+    due = choose(plan.source_id, choice.files, plan.due, choice.files, set(), plan.unwanted)
     due.notices = list(dict.fromkeys(choice.notices + due.notices))
     return due
 
@@ -125,13 +128,15 @@ def _choose_member(plan: Cmip6Plan) -> Choice:
     """Choose the first ensemble member that has all the files, and return those."""
     indexes, runs = Indexes(plan.index, plan.project), runs_of(plan.whole)
     members = with_upper_air(indexes, runs, plan.source_id, plan.member).get(plan.source_id)
+    if plan.member and "ta" in plan.unwanted:
+        members = [plan.member]
     if not members:
         run = f"{plan.source_id} {plan.member}".strip()
         what = "6-hourly model levels (6hrLev)" if False in runs else "monthly means on pressure levels (Amon)"
         experiments = " and ".join(sorted(runs[False not in runs]))
         cause = f"No index lists {what} of {run} for {experiments}, in {plan.project}."
         raise WrfbcError(cause, f"Check the spelling and the capitals. {_LIST_THEM}")
-    lacks = members_lack(indexes, plan.source_id, members, runs, needs_land=True)
+    lacks = members_lack(indexes, plan.source_id, members, runs, needs_land="tsl" not in plan.unwanted)
     likely = [member for member in members if not lacks[member]]
     if False not in runs:  # monthly means alone can do without soil and snow
         needs = members_lack(indexes, plan.source_id, members, runs, needs_land=False)
@@ -140,7 +145,7 @@ def _choose_member(plan: Cmip6Plan) -> Choice:
     for member in likely or [min(members, key=lambda one: len(lacks[one]))]:
         log.info(f"Looking for the files of {plan.source_id} {member}.")
         files = files_of(indexes, plan.source_id, member, plan.whole)
-        tried[member] = choose(plan.source_id, files, plan.whole, [], indexes.retracted)
+        tried[member] = choose(plan.source_id, files, plan.whole, [], indexes.retracted, plan.unwanted)
         if not tried[member].missing:
             plan.member, plan.provisional = member, indexes.has_lost_one
             if plan.provisional:
@@ -158,7 +163,7 @@ def _choose_member(plan: Cmip6Plan) -> Choice:
 
 def _choose_again(plan: Cmip6Plan) -> Choice:
     """Choose files for a saved plan's member: from the saved ones if they suffice, else from the indexes."""
-    choice = choose(plan.source_id, plan.saved, plan.due, plan.saved, set())
+    choice = choose(plan.source_id, plan.saved, plan.due, plan.saved, set(), plan.unwanted)
     plan.periods = choice.periods
     is_there = not choice.missing and all(map(plan.has_enough_of, choice.files))
     if is_there and not choice.could_be_better and not plan.provisional:
@@ -222,9 +227,9 @@ def _with_saved(listed: list[Published], saved: list[Published]) -> list[Publish
 
 def _serving_most(plan: Cmip6Plan, files: list[Published], pins: list[Published], indexes: Indexes) -> Choice:
     """Choose files for all of the plan's periods, or if that fails, for those that are due."""
-    choice = choose(plan.source_id, files, plan.whole, pins, indexes.retracted)
+    choice = choose(plan.source_id, files, plan.whole, pins, indexes.retracted, plan.unwanted)
     if choice.missing and plan.due != plan.whole:
-        return choose(plan.source_id, files, plan.due, pins, indexes.retracted)
+        return choose(plan.source_id, files, plan.due, pins, indexes.retracted, plan.unwanted)
     return choice
 
 
@@ -233,7 +238,7 @@ def _finer(plan: Cmip6Plan, listed: list[Published], choice: Choice, indexes: In
 
     The folder's files are not replaced unasked, since finished outputs may have been made from them.
     """
-    fresh = choose(plan.source_id, _with_saved(listed, choice.files), plan.whole, [], indexes.retracted)
+    fresh = choose(plan.source_id, _with_saved(listed, choice.files), plan.whole, [], indexes.retracted, plan.unwanted)
     chosen, taken = {file.key for file in choice.files}, {_use(file): file for file in choice.files}
     notices = {}
     for file in fresh.files:

@@ -44,6 +44,7 @@ class Cmip6Plan:
     periods: dict[Path, list[Period]] = field(default_factory=dict)  # by a file's path, those that need it
     fetched: dict[Published, int] = field(default_factory=dict)  # the bytes that have come of each
     index: tuple[str, ...] = ()
+    unwanted: frozenset[str] = frozenset()  # quantities that the job does without
     whole: tuple[Period, ...] = ()  # all that the member and the tables should serve
     due: tuple[Period, ...] = ()  # the part of that to fetch now
 
