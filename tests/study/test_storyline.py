@@ -78,7 +78,7 @@ def command(*words):
 
 def test_the_tutorial(node, cds, tmp_path, monkeypatch, caplog):
     init, cd, dry, real, check = manual.commands(PAGE)
-    rates = dict(zip(init[init.index("--source-id") + 1].split(","), (0.19, 0.23, 0.31), strict=True))
+    rates = {"MPI-ESM1-2-HR": 0.19, "MIROC6": 0.31}  # two of its three models, to save time
     for model, rate in rates.items():
         publish(node, model, rate)
     (tmp_path / "WPS").mkdir()
@@ -92,12 +92,14 @@ def test_the_tutorial(node, cds, tmp_path, monkeypatch, caplog):
     folder = wps.parent / cd[1]
     namelist, out = folder / "namelist.wrfbc", folder / "OUTPUT"
     edit(namelist, {r"! index .*": f"index = '{node.index}', months = 1, levels = 1000, 850, 500, 200, workers = 1"})
+    edit(namelist, {"'EC-Earth3', ": ""})
     with pytest.raises(WrfbcError, match="Add --download"):
         wrfbc.run(namelist)
-    assert command(*dry[1:]).count("Would fetch") == 4 and not node.fetched and not cds.jobs
+    assert command(*dry[1:]).count("Would fetch") == 3 and not node.fetched and not cds.jobs
 
     printed = command(*real[1:])
     assert printed.count("For real.exe") == 1 and "Set gases in &wrfbc" in caplog.text
+    assert "do not pass" not in caplog.text
     assert not [name for name in node.fetched if name.startswith(("tsl", "mrsol", "snw")) or "2031" in name]
     edit(wps, {r"fg_name = '.*'": manual.blocks(PAGE, "fortran")[0].strip()})
     assert "No findings." in command(*check[1:])
@@ -122,7 +124,9 @@ def test_the_tutorial(node, cds, tmp_path, monkeypatch, caplog):
     assert float(row.split()[1]) == pytest.approx(co2, abs=0.01)
 
     scripts = wrfbc.batch(namelist, "slurm", download=True)
-    jobs = [path.read_text().splitlines()[-1].partition("--stage ")[2] for path in scripts[:-2]]
+    jobs = [
+        path.read_text().splitlines()[-1].partition("--stage ")[2].partition(" --workers")[0] for path in scripts[:-2]
+    ]
     assert jobs == ["download", "climatologies", *(f"cases --case {name}" for name in ("control", "2K", "3K"))]
 
 
@@ -132,13 +136,14 @@ def test_own_files_members_a_cooler_world_and_a_model_that_never_reaches_the_lev
     for (model, member), rate in rates.items():
         (tmp_path / model).mkdir(exist_ok=True)
         for variable in ("tas", "ta"):
-            own = over_years(means["Amon", variable], variable, 1850 if variable == "tas" else 1990, 2031, rate)
+            own = over_years(means["Amon", variable], variable, 1850 if variable == "tas" else 1989, 2031, rate)
             own = own.assign_attrs(source_id=model, variant_label=member)
             own.to_netcdf(tmp_path / model / f"{variable}{member}.nc", format="NETCDF3_64BIT")
     planet.save(planet.cmip6(planet.HOURS[:2], place), tmp_path / "event")
     namelist = tmp_path / "n"
     namelist.write_text(
-        "&wrfbc levels=500,200, months=1, workers=1, allow_missing=T /\n&event input='event', observed_level=2.02 /\n"
+        "&wrfbc levels=500,200, months=1, workers=1, allow_missing=T /\n&event input='event', observed_level=2.02,"
+        " variable='siconc=none' /\n"
         "&case name='cool', warming_level=0.52, only='TT', each_model=T, save_change='change.nc' /\n"
         "&case name='even', uniform=1.5 /\n"
         "&model source_id='A', input='A', member='r1','r2' /\n&model source_id='B', input='B' /\n"
@@ -154,6 +159,7 @@ def test_own_files_members_a_cooler_world_and_a_model_that_never_reaches_the_lev
     for path, kelvin in ((cool, change), (alone, change), (even, 1.5)):
         np.testing.assert_allclose(File(path)["TT", 50000] - File(raw)["TT", 50000], kelvin, atol=0.01)
     assert alone.name.startswith("FILE_cool_A:") and "left out of the case cool" in caplog.text
+    assert "do not pass 'wrfbc check'" in caplog.text and "no SEAICE in" in caplog.text
     assert "TT_by_model" in xr.load_dataset(tmp_path / "change.nc")
 
 

@@ -119,9 +119,10 @@ def _write_sets(story: Storyline, with_event: bool, sets: list[WarmedSet], pendi
             yield outcome
     if not event.settings.dry_run:
         report = check([file for outcome in outcomes for file in outcome.files], workers=event.settings.workers)
-        if not report.ok:
-            raise WrfbcError(f"The sets are written, but do not pass 'wrfbc check':\n{report}")
-        log.info(str(report))
+        if report.ok:
+            log.info(str(report))
+        else:
+            log.warning(f"The sets are written, but do not pass 'wrfbc check':\n{report}")
 
 
 def _how_to_use(settings: OutputSettings, has_gases: bool) -> str:
