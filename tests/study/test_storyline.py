@@ -220,3 +220,29 @@ def test_a_faulty_namelist(tmp_path, groups, message):
     (tmp_path / "n").write_text("&event input='x' /\n" + groups.replace("/ &", "/\n&"))
     with pytest.raises(WrfbcError, match=message):
         wrfbc.run(tmp_path / "n")
+
+
+def test_given_years_of_a_given_member_stage_by_stage_as_batch_runs_them(node, cds, tmp_path):
+    place = planet.gaussian_grid(48)
+    node.publish_means(1981, place, planet.LEVELS)
+    node.publish_means(2050, place, planet.LEVELS, experiment="ssp585")
+    for name, data in planet.cmip6(planet.HOURS[:1], place).items():
+        if name.startswith("fx/"):
+            node.publish_data("fx", name[3:-3], "", data)
+    namelist = tmp_path / "n"
+    namelist.write_text(
+        f"&wrfbc index='{node.index}', levels=1000,850,500,200, months=1, workers=1, bbox=22,34,10,20 /\n"
+        "&event era5='ERA5', start='2021-01-01_00', end='2021-01-01_06' /\n&case name='late', period_years=2050 /\n"
+        "&model source_id='PLANET', member='r1i1p1f1', experiment='ssp585', years=1981 /\n"
+    )
+
+    def files(stage, case=None, dry_run=False):
+        return [len(outcome.files) for outcome, _ in run_study(namelist, case, stage, None, False, dry_run=dry_run)]
+
+    assert files("download", dry_run=True) == files("download") == [3, 32]
+    assert files("all", dry_run=True) == [1, 1, 2, 2] and not (tmp_path / "OUTPUT").exists()
+    assert (files("climatologies"), files("cases", "late"), files("cases", "control")) == ([1, 1], [2], [2])
+    (cut,) = tmp_path.glob("CMIP6/PLANET_r1i1p1f1/monthly/ssp585/ta_*")
+    assert xr.load_dataset(cut, decode_times=False).lon.size < 48 and not list(tmp_path.glob("CMIP6/*/global"))
+    late, raw = (File(tmp_path / f"OUTPUT/FILE_{name}:2021-01-01_06") for name in ("late", "control"))
+    np.testing.assert_allclose(late["TT", 50000], raw["TT", 50000], atol=1e-3)  # the planet does not warm
