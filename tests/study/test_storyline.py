@@ -99,7 +99,8 @@ def test_the_tutorial(node, cds, tmp_path, monkeypatch, caplog):
 
     printed = command(*real[1:])
     assert printed.count("For real.exe") == 1 and "Set gases in &wrfbc" in caplog.text
-    assert "do not pass" not in caplog.text
+    notices = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert not [text for text in notices if "do not pass" in text or "ST000010" in text or "SM000010" in text]
     assert not [name for name in node.fetched if name.startswith(("tsl", "mrsol", "snw")) or "2031" in name]
     edit(wps, {r"fg_name = '.*'": manual.blocks(PAGE, "fortran")[0].strip()})
     assert "No findings." in command(*check[1:])
@@ -152,7 +153,11 @@ def test_own_files_members_a_cooler_world_and_a_model_that_never_reaches_the_lev
         wrfbc.run(namelist)
     edit(namelist, {"only=": "allow_unreached=T, only="})
     assert len(wrfbc.run(namelist, "even", dry_run=True)) == 1 and not (tmp_path / "OUTPUT").exists()
-    *made, raw, cool, alone, even = (outcome.files[0] for outcome in wrfbc.run(namelist))
+    outcomes = wrfbc.run(namelist)
+    *made, raw, cool, alone, even = (outcome.files[0] for outcome in outcomes)
+    assert outcomes[-1].findings == 1 and "backwards" not in caplog.text
+    result = CliRunner().invoke(app, ["run", str(namelist), "--case", "control"])
+    assert result.exit_code == 1 and "For real.exe" in result.stdout
     years = [(member, first_year(rates["A", member], level)) for member in ("r1", "r2") for level in (2.02, 0.52)]
     assert [path.name for path in made] == [f"A_{member}_{year}-{year + 19}.nc" for member, year in years]
     change = np.mean([expected(rates["A", member], 2.02, 0.52) for member in ("r1", "r2")])
@@ -246,3 +251,6 @@ def test_given_years_of_a_given_member_stage_by_stage_as_batch_runs_them(node, c
     assert xr.load_dataset(cut, decode_times=False).lon.size < 48 and not list(tmp_path.glob("CMIP6/*/global"))
     late, raw = (File(tmp_path / f"OUTPUT/FILE_{name}:2021-01-01_06") for name in ("late", "control"))
     np.testing.assert_allclose(late["TT", 50000], raw["TT", 50000], atol=1e-3)  # the planet does not warm
+    edit(namelist, {"01-01_06": "01-01_12"})
+    with pytest.raises(WrfbcError, match="Or add --download"):
+        wrfbc.run(namelist)

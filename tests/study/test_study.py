@@ -76,6 +76,12 @@ def test_the_tutorial(node, cds, tmp_path, caplog):
     assert len(files) == 2 and first.lat.size < 20
     assert np.abs(first.lat[:, None] - place.lat.values).min(axis=1).max() < 2e-3
 
+    text = namelist.read_text()
+    namelist.write_text(f"{text}&case name='later', experiment='ssp585', year=2051 /")
+    with pytest.raises(WrfbcError, match="Or add --download"):
+        wrfbc.run(namelist, "later")
+    namelist.write_text(text)
+
     # Nothing is fetched again, nor once the baseline's input is gone.
     node.asked.clear()
     cds.asked.clear()

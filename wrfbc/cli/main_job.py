@@ -112,6 +112,8 @@ def run(
             print_fetched(outcome, folder, dry_run)
         else:
             print_outcome(outcome, dry_run)
+        if outcome.findings:
+            raise typer.Exit(1)
 
 
 def batch(

@@ -78,7 +78,8 @@ def require_pairs_of_one_model(pairs: Sequence[tuple[Climatology, Climatology]])
             log.warning(
                 f"{spell('future', future.path)} ({future.years}) is earlier than "
                 f"{spell('present', present.path)} ({present.years}), "
-                "so the change runs backwards in time. If that is not meant, swap them."
+                "so the change runs backwards in time. If that is not meant, swap them.",
+                extra={"topic": "backwards"},
             )
 
 

@@ -152,16 +152,18 @@ def _require_fields(ensemble: Ensemble, absent: Sequence[str], allow_missing: bo
     members = dict.fromkeys(members_of(ensemble.changes))
     lacking = [member.path for member in members if not set(absent) <= member.changes.keys()]
     message = f"{abridged(lacking, 3)} {'lacks' if len(lacking) == 1 else 'lack'} {', '.join(absent)}"
-    if not allow_missing and not set(absent) <= set(SOIL_MOISTURES):
+    only_soil = set(absent) <= set(SOIL_MOISTURES)
+    if not allow_missing and not only_soil:
         raise WrfbcError(f"{message}.", Remedy("Leave them unchanged with {}.", "skip", allow_missing=True))
-    log.warning(f"{message}: written as they are.")
+    log.warning(f"{message}: written as they are.", extra={"topic": "land" if only_soil else None})
 
 
 def _notice_incomplete(ensemble: Ensemble, keys: Sequence[str]) -> None:
     """Say where the change comes from, for the fields that some or all of the models lack."""
     from_skin = [key for key in keys if not ensemble.holding(key)]
     if from_skin:
-        log.warning(f"No model has {', '.join(from_skin)}: they follow the change of the skin, damped with depth.")
+        message = f"No model has {', '.join(from_skin)}: they follow the change of the skin, damped with depth."
+        log.warning(message, extra={"topic": "land"})
     by_cause: dict[tuple[str, str], list[str]] = {}
     for key in keys:
         if key not in from_skin:

@@ -66,7 +66,8 @@ def require_complete(recipes: Recipes, allow_missing: bool, gaps_fix: list[str |
     for gap in gaps:
         log.warning(f"Going on though {gap}.")
     if absences:
-        log.warning("\n  ".join([f"Going on without {', '.join(recipes.absent)}. The input lacks:", *absences]))
+        message = "\n  ".join([f"Going on without {', '.join(recipes.absent)}. The input lacks:", *absences])
+        log.warning(message, extra={"topic": "land" if recipes.lacks_only_land else None})
     fed = {stream.quantity for stream in recipes.streams}
     unread = [message for quantity, message in recipes.catalogue.refused if quantity in fed]
     if unread:

@@ -24,6 +24,7 @@ class Outcome:
         seconds: In a dry run, about how long the work would take, judged by a trial step.
         memory: In a dry run, about how many bytes all its processes would hold.
         workers: In a dry run, the number of workers for which those hold; for Dask, 1.
+        findings: In the last Outcome of a storyline, how many findings the check of its sets has.
 
     Examples:
         >>> outcome = wrfbc.convert("CESM", wrfbc.OutputSettings(out="not yet", end="1981-01", dry_run=True))
@@ -40,6 +41,7 @@ class Outcome:
     seconds: float = 0
     memory: int = 0
     workers: int = 0
+    findings: int = 0
 
 
 def human_time(seconds: float) -> str:

@@ -23,6 +23,20 @@ def without_notices() -> Iterator[None]:
 
 
 @contextmanager
+def expecting(*topics: str) -> Iterator[None]:
+    """Drop the notices with one of these `topics` in their `extra`, in a block that causes them on purpose."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return getattr(record, "topic", None) not in topics
+
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)
+
+
+@contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Show progress towards `total`. Yields a function to call with each amount of work done.
 

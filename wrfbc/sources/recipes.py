@@ -135,6 +135,11 @@ class Recipes:
                 sharing.setdefault(id(stream) if has_own_cause else lacking.tobytes(), []).append(stream)
         return [self.gap(*streams) + self._unjoined_remark(streams[0]) for streams in sharing.values()]
 
+    @property
+    def lacks_only_land(self) -> bool:
+        """Whether every absent field is of the soil or the snow."""
+        return all(FIELDS[key].over == "land" for key in self.absent)
+
     def absences(self) -> list[str]:
         """Return a line of text for each missing quantity, with the fields that need it and any known cause."""
         wanted: dict[str, list[str]] = {}

@@ -13,6 +13,7 @@ from wrfbc.study.namelist import Archive, GlobalTas, Study
 from wrfbc.study.spelling import advising_keys
 
 HOW_TO_FETCH = [Remedy("Add {} to fetch it.", download=True), Remedy("With {}, that tells its size.", dry_run=True)]
+OR_FETCH = Remedy("Or add {}, to fetch what is lacking.", download=True)
 
 
 @closing_inputs()

@@ -13,7 +13,7 @@ from wrfbc.runtime.progress import without_notices
 from wrfbc.study.levels import HOW_TO_FETCH
 from wrfbc.study.namelist import is_storyline
 from wrfbc.study.storyline import run_storyline
-from wrfbc.study.work import Part, Work, do_work, is_finished, only_set, select_work
+from wrfbc.study.work import Part, Work, do_work, needing_downloads, only_set, select_work
 
 
 @python_command()
@@ -85,15 +85,13 @@ def run_study(
             work = select_work(namelist, case, stage, year, **given)
     else:
         _require_downloaded(work)
-    for outcome in do_work(work):
+    for outcome in do_work(work, download):
         yield outcome, None
 
 
 def _require_downloaded(work: Work) -> None:
     """Raise an error if the work needs a download that has not been made."""
-    inputs = [each.inputs for each in work.cases if each.experiment]
-    fetched = [each for each in work.baselines if each.experiment or each.is_era5]
-    inputs += [each.inputs for each in fetched if not is_finished(each, work.study)]
-    for folder, *_ in inputs:
+    baselines, cases = needing_downloads(work)
+    for folder in [each.inputs[0] for each in cases] + [each.inputs[0] for each in baselines]:
         if not Path(folder).exists():
             raise WrfbcError(f"{folder} is not there.", HOW_TO_FETCH)

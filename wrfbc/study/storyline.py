@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from wrfbc.core.errors import WrfbcError
-from wrfbc.core.remedies import Remedy
 from wrfbc.examine.checks.job import check
 from wrfbc.pipeline.convert import convert, write_plan
 from wrfbc.pipeline.outcome import Outcome
@@ -15,11 +14,11 @@ from wrfbc.pipeline.plan import make_plan, with_wps
 from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.pipeline.storyline import pgw
 from wrfbc.runtime.paths import PathLike
-from wrfbc.runtime.progress import log, without_notices
-from wrfbc.study.levels import HOW_TO_FETCH
+from wrfbc.runtime.progress import expecting, log, without_notices
+from wrfbc.study.levels import HOW_TO_FETCH, OR_FETCH
 from wrfbc.study.namelist import Baseline, select_names
 from wrfbc.study.spelling import advising_keys
-from wrfbc.study.storyline_namelist import Run, Storyline, WarmedCase, read_storyline
+from wrfbc.study.storyline_namelist import Event, Run, Storyline, WarmedCase, read_storyline
 from wrfbc.study.storyline_sets import WarmedSet, gas_table_for, sets_of
 from wrfbc.study.work import Part, Work, do_work
 from wrfbc.targets.wrf import gas_table
@@ -44,22 +43,34 @@ def run_storyline(
         raise WrfbcError(f"{event.inputs[0]} is not there.", HOW_TO_FETCH)
     else:
         sets = sets_of(story, cases)
-    if stage == "all":
-        with advising_keys(), without_notices():  # a fault in the event is found before the models are averaged
-            make_plan(event.inputs, event.settings, "")
+    if stage != "climatologies":
+        _require_event(event, download)
+    runs = _baselines(sets)
+    left_out = ["land"] if all(run.experiment for run, _ in runs) else []
+    if runs and left_out:
+        log.info("The soil's temperature follows the skin's change, damped with depth. Its moisture and the snow stay.")
     pending = False  # a dry run has left a climatology unmade
-    for run, baselines in _baselines(sets) if stage != "cases" else []:
-        try:
-            for outcome in do_work(Work(run.as_study(story.path, baselines[0]), baselines, [], None)):
+    for run, baselines in runs if stage != "cases" else []:
+        with expecting(*left_out):
+            for outcome in do_work(Work(run.as_study(story.path, baselines[0]), baselines, [], None), download):
                 pending |= event.settings.dry_run and not outcome.kept
                 yield outcome, None
-        except WrfbcError as error:
-            if download or not run.experiment:
-                raise
-            raise WrfbcError(error.message, [error.fix, Remedy("{} fetches what is lacking.", download=True)]) from None
     if stage != "climatologies":
-        for outcome in _write_sets(story, event.name in names, sets, pending):
-            yield outcome, None
+        checks = stage == "all" and not event.settings.dry_run  # batch has a job of its own for it
+        with expecting("backwards", *left_out):  # the namelist cannot have a change's ends the wrong way round
+            for outcome in _write_sets(story, event.name in names, sets, pending, checks):
+                yield outcome, None
+
+
+def _require_event(event: Event, has_fetched: bool) -> None:
+    """Raise an error if the event's input has a fault, before the models are averaged."""
+    with advising_keys(), without_notices():
+        try:
+            make_plan(event.inputs, event.settings, "")
+        except WrfbcError as error:
+            if has_fetched or not event.is_era5:
+                raise
+            raise WrfbcError(error.message, [*error.remedies, OR_FETCH]) from None
 
 
 def _fetch(story: Storyline, cases: list[WarmedCase]) -> Generator[Step, None, list[WarmedSet] | None]:
@@ -94,8 +105,10 @@ def _baselines(sets: list[WarmedSet]) -> list[tuple[Run, list[Baseline]]]:
     return [(run, list(baselines.values())) for run, baselines in runs.values()]
 
 
-def _write_sets(story: Storyline, with_event: bool, sets: list[WarmedSet], pending: bool) -> Iterator[Outcome]:
-    """Write the sets, and check them. The last Outcome has the settings for them all."""
+def _write_sets(
+    story: Storyline, with_event: bool, sets: list[WarmedSet], pending: bool, checks: bool
+) -> Iterator[Outcome]:
+    """Write the sets. The last Outcome has the settings for them all, and the findings if it `checks` them."""
     event = story.event
     outcomes, lines = [], []
     for each in [None, *sets] if with_event else sets:
@@ -112,17 +125,17 @@ def _write_sets(story: Storyline, with_event: bool, sets: list[WarmedSet], pendi
         lines.append(_how_to_use(each.settings if each else event.settings, bool(table)))
         if len(outcomes) < with_event + len(sets):
             yield replace(outcome, advice="")
-        elif len(outcomes) > 1:
-            heading = "The sets differ only in their names and gases. For the unchanged event, link WRF's own table."
-            yield replace(outcome, advice="\n".join([outcome.advice, heading, *lines]))
-        else:
-            yield outcome
-    if not event.settings.dry_run:
+    if len(outcomes) > 1:
+        heading = "The sets differ only in their names and gases. For the unchanged event, link WRF's own table."
+        outcome = replace(outcome, advice="\n".join([outcome.advice, heading, *lines]))
+    if checks:
         report = check([file for outcome in outcomes for file in outcome.files], workers=event.settings.workers)
         if report.ok:
             log.info(str(report))
         else:
             log.warning(f"The sets are written, but do not pass 'wrfbc check':\n{report}")
+            outcome = replace(outcome, findings=len(report.findings))
+    yield outcome
 
 
 def _how_to_use(settings: OutputSettings, has_gases: bool) -> str:

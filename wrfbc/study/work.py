@@ -19,7 +19,7 @@ from wrfbc.pipeline.outcome import Outcome, nearest_existing, require_room
 from wrfbc.pipeline.plan import Plan, make_plan, with_wps
 from wrfbc.runtime.paths import PathLike
 from wrfbc.runtime.progress import log, without_notices
-from wrfbc.study.levels import with_years
+from wrfbc.study.levels import OR_FETCH, with_years
 from wrfbc.study.namelist import Baseline, Case, Study, read_study
 from wrfbc.study.spelling import advising_keys
 from wrfbc.study.stored_climatology import differences, files_were_deleted, save_settings, unchecked_settings
@@ -58,10 +58,36 @@ def only_set(given: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None and value is not False}
 
 
-def do_work(work: Work) -> Iterator[Outcome]:
+def do_work(work: Work, has_fetched: bool) -> Iterator[Outcome]:
     """Do the work, and yield an Outcome for each climatology and case. Messages name the namelist's keys."""
     with advising_keys():
-        yield from _outcomes(work)
+        try:
+            yield from _outcomes(work)
+        except WrfbcError as error:
+            if has_fetched or _downloads_serve(work):
+                raise
+            raise WrfbcError(error.message, [*error.remedies, OR_FETCH]) from None
+
+
+def needing_downloads(work: Work) -> tuple[list[Baseline], list[Case]]:
+    """Return the unfinished climatologies, and the cases, whose input is a download."""
+    fetched = [each for each in work.baselines if each.experiment or each.is_era5]
+    unfinished = [each for each in fetched if not is_finished(each, work.study)]
+    return unfinished, [each for each in work.cases if each.experiment]
+
+
+def _downloads_serve(work: Work) -> bool:
+    """Return whether the jobs that read a download can be planned from what it holds now."""
+    try:
+        with without_notices():
+            baselines, cases = needing_downloads(work)
+            for baseline in baselines:
+                _plan_baseline(baseline, work.study.model)
+            for case in cases:
+                _plan_case(case, work.study.model, work.year)
+    except WrfbcError:
+        return False
+    return True
 
 
 def _outcomes(work: Work) -> Iterator[Outcome]:

@@ -79,8 +79,7 @@ def plan_climatology(
 
     def check_recipes(recipes: Recipes) -> None:
         # `pgw` needs no soil or snow. Monthly means are soon averaged again, if `correct` turns out to need them.
-        lacks_only_land = all(FIELDS[key].over == "land" for key in recipes.absent)
-        serves_pgw = lacks_only_land and given.catalogue.clock.stream.is_monthly and not like
+        serves_pgw = recipes.lacks_only_land and given.catalogue.clock.stream.is_monthly and not like
         require_complete(recipes, settings.allow_missing or serves_pgw, gaps_fix)
 
     times = np.sort(np.concatenate(list(by_month.values())))
