@@ -179,7 +179,7 @@ def test_convert_and_pgw_pages_and_text_that_stays_text(root, tmp_path):
     prefix, out = "<img src=x onerror=alert(1)>$_^$&amp;", tmp_path / "<script>é"
     shared = {"out": out, "start": "2080-02-01", "end": "2080-02-01", "levels": LEVELS, "workers": 1}
     jobs.convert(root / "model/2080", OutputSettings(prefix=prefix, **shared))
-    jobs.pgw(root / "model/2080", root / "reference.nc", root / "model.nc", WarmingSettings(prefix="PGW", **shared))
+    pgw(root / "model/2080", root / "reference.nc", root / "model.nc", WarmingSettings(prefix="PGW", **shared))
     wrfbc("report", out, "--point", "-30,20", cwd=tmp_path)
     page = Page(tmp_path / "report.html")
     assert prefix in page.text and "<script>é" in page.text and "script" not in page.tags
