@@ -48,9 +48,10 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.series
 	$(BIN)/python -m benchmarks.main_job
 
-# In one go, so that the targets that need them can run side by side.
+# In one go, so that the targets that need them can run side by side. uv saves a minute.
 tools: | $(BIN)/pip
-	$(INSTALL) '.[test,lint,docs]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint,docs]'
 	touch $(VENV)/has-test $(VENV)/has-lint $(VENV)/has-docs
 
 clean:

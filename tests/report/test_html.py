@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tests.support import wrfbc
+from wrfbc import pgw
 from wrfbc.core.errors import WrfbcError
 from wrfbc.demo.cesm import write_cesm
 from wrfbc.demo.moment import Moment
