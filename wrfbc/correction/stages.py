@@ -12,7 +12,7 @@ import numpy as np
 
 from wrfbc.core.fields import FIELDS, Stage, State
 from wrfbc.core.remedies import Remedy, advise
-from wrfbc.correction import balance, compatibility, sea_ice
+from wrfbc.correction import balance, compatibility, origins, sea_ice
 from wrfbc.correction.air_over_ice import OVER_ICE, AirOverIce
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.comparison import Comparison, members_of
@@ -77,7 +77,7 @@ def bias_correction(
     model, reference = baseline
     compatibility.require_same_model_as_input(source, model, reference, periods)
     compatibility.require_pairs_of_one_model(pairs)
-    compatibility.notice_unlike_origins([(model, period) for period in periods or [model]] + list(pairs))
+    origins.notice_unlike_origins([(model, period) for period in periods or [model]] + list(pairs))
     is_joined = bool(pairs) or len(periods) > 1
     bias = Comparison(model, reference, periods[0] if periods and not is_joined else None, source.grid)
     if not source.clock.stream.is_monthly:  # monthly input is interpolated as its climatology was

@@ -9,7 +9,7 @@ import numpy as np
 from wrfbc.core.errors import WrfbcError
 from wrfbc.core.fields import FIELDS
 from wrfbc.core.remedies import Remedy, spell
-from wrfbc.correction import compatibility
+from wrfbc.correction import compatibility, origins
 from wrfbc.correction.climatology import Climatology
 from wrfbc.correction.ensemble import Ensemble, shared_levels
 from wrfbc.correction.periods import Pair
@@ -99,7 +99,7 @@ def _pairs(present: Sequence[Climatology], future: Sequence[Climatology], settin
     require_pairs([each.path for each in present], [each.path for each in future])
     pairs = list(zip(present, future, strict=True))
     compatibility.require_pairs_of_one_model(pairs)
-    compatibility.notice_unlike_origins(pairs)
+    origins.notice_unlike_origins(pairs)
     levels = sorted({each.warming_level for each in future if each.warming_level is not None})
     if len(levels) > 1:
         listed = ", ".join(f"{level:g}" for level in levels)
