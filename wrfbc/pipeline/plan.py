@@ -107,10 +107,10 @@ def make_plan(
 def names_for(folder: Path, timetable: Timetable, settings: OutputSettings) -> OutputNames:
     """Return how a job's files are named."""
     minutes = bool((timetable.times % HOUR).any() or (settings.interval or 1) % 1)
-    return OutputNames(folder, _stem(settings), timetable.calendar, settings.by_year, minutes, settings.separator)
+    return OutputNames(folder, stem_of(settings), timetable.calendar, settings.by_year, minutes, settings.separator)
 
 
-def _stem(settings: OutputSettings) -> str:
+def stem_of(settings: OutputSettings) -> str:
     """Return the start of the files' names: PREFIX, or PREFIX_CASE."""
     prefix = settings.prefix or "FILE"
     return f"{prefix}_{settings.case}" if settings.case else prefix
@@ -118,7 +118,7 @@ def _stem(settings: OutputSettings) -> str:
 
 def begun_with(settings: OutputSettings) -> dict[str, Any]:
     """Return the recorded settings of the set that this job continues; empty for a new set."""
-    folder, stem = Path(settings.out), _stem(settings)
+    folder, stem = Path(settings.out), stem_of(settings)
     runs = read_runs(provenance_path(folder, stem))
     if not runs or settings.overwrite:
         return {}
@@ -127,7 +127,7 @@ def begun_with(settings: OutputSettings) -> dict[str, Any]:
 
 def _open_target(settings: OutputSettings, begun: dict[str, Any]) -> Target:
     """Return the job's target. It is told of the earlier run only if that was for the same model, and left files."""
-    names = OutputNames(Path(settings.out), _stem(settings), "gregorian", False, False, ":")
+    names = OutputNames(Path(settings.out), stem_of(settings), "gregorian", False, False, ":")
     continues = begun.get("target") == settings.target and names.has_files()
     return target_named(settings.target)(settings, begun if continues else {})
 

@@ -10,7 +10,7 @@ from wrfbc.examine.checks.job import check
 from wrfbc.pipeline.convert import convert, write_plan
 from wrfbc.pipeline.outcome import Outcome
 from wrfbc.pipeline.output_names import OutputNames
-from wrfbc.pipeline.plan import make_plan, with_wps
+from wrfbc.pipeline.plan import make_plan, stem_of, with_wps
 from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.pipeline.storyline import pgw
 from wrfbc.runtime.paths import PathLike
@@ -140,7 +140,7 @@ def _write_sets(
 
 def _how_to_use(settings: OutputSettings, has_gases: bool) -> str:
     """Return a line with a set's prefix, and the command that links its gas file."""
-    stem = f"{with_wps(settings).prefix or 'FILE'}_{settings.case}"
+    stem = stem_of(with_wps(settings))
     names = OutputNames(Path(settings.out), stem, "gregorian", settings.by_year, False, settings.separator)
     line = f"  {'fg_name' if settings.target == 'wrf' else 'config_met_prefix'} = {fg_name(names.prefix, settings.wps)}"
     return f"{line}  ! {gas_table.how_to_link(gas_table.path_beside(names.folder, stem))}" if has_gases else line
