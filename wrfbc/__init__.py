@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from wrfbc.pipeline.averaging.job import climatology
     from wrfbc.pipeline.convert import convert, correct
     from wrfbc.pipeline.fine_sst.job import downscale
+    from wrfbc.pipeline.fine_sst.settings import DownscaleSettings
     from wrfbc.pipeline.ncar.job import legacy
     from wrfbc.pipeline.outcome import Outcome
     from wrfbc.pipeline.scan import scan
     from wrfbc.pipeline.settings import (
         ClimatologySettings,
         CorrectionSettings,
-        DownscaleSettings,
         InputSettings,
         OutputSettings,
         WarmingSettings,
@@ -74,7 +74,7 @@ _MODULES = {
     "ClimatologySettings": "pipeline.settings",
     "Cmip6Settings": "archives.settings",
     "CorrectionSettings": "pipeline.settings",
-    "DownscaleSettings": "pipeline.settings",
+    "DownscaleSettings": "pipeline.fine_sst.settings",
     "Era5Settings": "archives.cds.settings",
     "InputSettings": "pipeline.settings",
     "Outcome": "pipeline.outcome",

@@ -11,7 +11,8 @@ from wrfbc.cli.flags import with_settings
 from wrfbc.cli.main_job import Inputs, print_outcome
 from wrfbc.cli.pages import Command
 from wrfbc.core.errors import abridged
-from wrfbc.pipeline.settings import DownscaleSettings, WarmingSettings
+from wrfbc.pipeline.fine_sst.settings import DownscaleSettings
+from wrfbc.pipeline.settings import WarmingSettings
 
 
 @with_settings(WarmingSettings)

@@ -21,7 +21,6 @@ from wrfbc.runtime.options import (
     number,
     numbers,
     option,
-    options_of,
     pairs,
     require,
     settings_class,
@@ -31,11 +30,11 @@ from wrfbc.runtime.options import (
 from wrfbc.runtime.paths import PathLike, Paths, as_list
 from wrfbc.targets import TARGETS
 
-_PLAIN_NAME: Rule = (
+PLAIN_NAME: Rule = (
     re.compile(r"[^./\\:\x00-\x1f][^/\\:\x00-\x1f]{0,99}").fullmatch,
     "must be a plain name, without a folder, a colon or a leading dot",
 )
-_WHOLE_MINUTES: Rule = (
+WHOLE_MINUTES: Rule = (
     lambda hours: 1 <= 60 * hours < 1e7 and abs(60 * hours - round(60 * hours)) < 0.01,
     "takes hours that come to whole minutes",
 )
@@ -43,26 +42,24 @@ _WHOLE_MINUTES: Rule = (
 WARMING_LEVEL: Rule = (lambda level: 0 <= level <= 20, "takes kelvin above 1850-1900, from 0 to 20")
 
 # The options that several classes have.
-_MEMBER = option(
+MEMBER = option(
     None, "The ensemble member to use, such as r1i1p1f1.", "LABEL", changes_values=True, recorded_in="member"
 )
-_OVERWRITE = option(False, "Replace outputs that were made with other settings or inputs.", changes_values=False)
-_SAME_INPUTS = option(False, "Keep outputs whose input files were only touched or copied.", changes_values=False)
-_CASE = option(
-    None, "The scenario's name, added to the prefix.", "CASE", "-c", rules=(_PLAIN_NAME,), changes_values=False
+OVERWRITE = option(False, "Replace outputs that were made with other settings or inputs.", changes_values=False)
+SAME_INPUTS = option(False, "Keep outputs whose input files were only touched or copied.", changes_values=False)
+CASE = option(
+    None, "The scenario's name, added to the prefix.", "CASE", "-c", rules=(PLAIN_NAME,), changes_values=False
 )
-_START = option(None, "The first time. Default: the input's.", "YYYY-MM-DD_HH", parse=date, changes_values=False)
-_END = option(
-    None, "The last time, inclusive. Default: the input's.", "YYYY-MM-DD_HH", parse=date, changes_values=False
-)
-_CALENDAR = option(
+START = option(None, "The first time. Default: the input's.", "YYYY-MM-DD_HH", parse=date, changes_values=False)
+END = option(None, "The last time, inclusive. Default: the input's.", "YYYY-MM-DD_HH", parse=date, changes_values=False)
+CALENDAR = option(
     "source",
     "source: write the model's own dates (default). gregorian: write every real date.",
     choices=("source", "gregorian"),
     changes_values=True,
     recorded_in="calendar",
 )
-_SURFACE = option(
+SURFACE = option(
     "hold",
     "hold: a monthly surface field is constant in its month (default). smooth: it follows a daily curve.",
     choices=("hold", "smooth"),
@@ -108,7 +105,7 @@ class InputSettings(Settings):
         changes_values=True,
         recorded_in="variable",
     )
-    member: str | None = _MEMBER
+    member: str | None = MEMBER
     rh_phase: Literal["water", "mixed"] | None = option(
         None,
         "water: RH is over water, as WRF and MPAS read it (default). mixed: it is over ice in cold air.",
@@ -163,8 +160,8 @@ class JobSettings(InputSettings):
     )
     workers: int | None = WORKERS
     dask: str | None = DASK
-    overwrite: bool = _OVERWRITE
-    same_inputs: bool = _SAME_INPUTS
+    overwrite: bool = OVERWRITE
+    same_inputs: bool = SAME_INPUTS
     dry_run: bool = option(
         False, "Check the input, give the number and size of the files, and write nothing.", changes_values=False
     )
@@ -273,18 +270,18 @@ class OutputSettings(JobSettings):
         "Names are PREFIX_CASE:YYYY-MM-DD_HH. Default: FILE.",
         "PREFIX",
         "-f",
-        rules=(_PLAIN_NAME,),
+        rules=(PLAIN_NAME,),
         changes_values=False,
     )
-    case: str | None = _CASE
+    case: str | None = CASE
     by_year: bool = option(
         False, "Put the files in a folder for each year.", changes_values=True, recorded_in="by_year"
     )
     separator: Literal[":", "_"] = option(
         ":", "Use _ where names cannot hold a colon.", choices=(":", "_"), changes_values=True, recorded_in="separator"
     )
-    start: str | None = _START
-    end: str | None = _END
+    start: str | None = START
+    end: str | None = END
     year: int | None = option(
         None,
         "The first year, in place of --start and --end.",
@@ -302,10 +299,10 @@ class OutputSettings(JobSettings):
         "Time between files. Default: the input's own times.",
         "HOURS",
         parse=number,
-        rules=(_WHOLE_MINUTES,),
+        rules=(WHOLE_MINUTES,),
         changes_values=False,
     )
-    calendar: Literal["source", "gregorian"] = _CALENDAR
+    calendar: Literal["source", "gregorian"] = CALENDAR
     wps: PathLike | None = option(
         None,
         "Take dates, interval, prefix and region from WPS.",
@@ -323,7 +320,7 @@ class OutputSettings(JobSettings):
         changes_values=True,
         recorded_in="masked",
     )
-    surface: Literal["hold", "smooth"] = _SURFACE
+    surface: Literal["hold", "smooth"] = SURFACE
     target: str = option(
         "wrf",
         "The model to write for. Default: wrf.",
@@ -540,101 +537,3 @@ def _keys_named(name: str, setting: str) -> list[str]:
 
 # It was released as a subclass, which programs may test for. It must not inherit the options that only `pgw` has.
 WarmingSettings.register(CorrectionSettings)
-
-
-@settings_class("Options")
-class DownscaleSettings(Settings):
-    """The settings of `downscale`.
-
-    Examples:
-        >>> wrfbc.DownscaleSettings(years="1981-2005", format="wps", interval=3).years
-        (1981, 2005)
-    """
-
-    _resumes = True
-    var: str = option(
-        "tos",
-        "The model's variable: a sea, skin or 2 m temperature. Default: tos.",
-        "NAME",
-        changes_values=True,
-        recorded_in="downscaling",
-    )
-    observed_var: str | None = option(
-        None, "The observed variable, if its name is unusual.", "NAME", changes_values=True, recorded_in="downscaling"
-    )
-    years: tuple[int, int] = years_option(
-        (1981, 2005), "The baseline. Default: 1981-2005.", changes_values=True, recorded_in="downscaling"
-    )
-    observed_years: tuple[int, int] | None = years_option(
-        None, "Other years for the observations. Default: --years.", changes_values=True, recorded_in="downscaling"
-    )
-    climatology: Literal["monthly", "mean"] = option(
-        "monthly",
-        "monthly: a baseline mean for each month (default). mean: one mean for the whole year.",
-        choices=("monthly", "mean"),
-        changes_values=True,
-        recorded_in="downscaling",
-    )
-    allow_gaps: bool = option(
-        False,
-        "Average the part of the baseline that is there, naming the rest.",
-        changes_values=True,
-        recorded_in="downscaling",
-    )
-    format: Literal["netcdf", "wps"] = option(
-        "netcdf",
-        "netcdf: write one file (default). wps: write a folder of SST files for metgrid.",
-        choices=("netcdf", "wps"),
-        changes_values=False,
-    )
-    start: str | None = _START
-    end: str | None = _END
-    calendar: Literal["source", "gregorian"] = _CALENDAR
-    bbox: Sequence[float] | None = BBOX
-    interval: float | None = option(
-        None,
-        "Time between WPS files. Default: 6.",
-        "HOURS",
-        parse=number,
-        rules=(_WHOLE_MINUTES,),
-        changes_values=False,
-    )
-    wps: PathLike | None = option(
-        None,
-        "Take dates, interval and region from WPS.",
-        "namelist.wps",
-        kind="path",
-        changes_values=True,
-        recorded_in="grid",
-    )
-    prefix: str | None = option(
-        None,
-        "Names are PREFIX_CASE:YYYY-MM-DD_HH. Default: SST.",
-        "PREFIX",
-        "-f",
-        rules=(_PLAIN_NAME,),
-        changes_values=False,
-    )
-    case: str | None = _CASE
-    inland: Literal["fill", "missing"] | None = option(
-        None,
-        "Far from observed water. fill: use the nearest SST (default). missing: lakes keep the main set's SST.",
-        choices=("fill", "missing"),
-        changes_values=True,
-        recorded_in="inland",
-    )
-    member: str | None = _MEMBER
-    workers: int | None = WORKERS
-    overwrite: bool = _OVERWRITE
-    surface: Literal["hold", "smooth"] = _SURFACE
-    same_inputs: bool = _SAME_INPUTS
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("interval", "wps", "prefix", "case", "inland"):
-            require(getattr(self, name) is None or self.format == "wps", name, f"needs {spell('format', 'wps')}")
-
-    def output(self) -> OutputSettings:
-        """Return the settings that `downscale` shares with the main job."""
-        shared = options_of(self).keys() & options_of(OutputSettings).keys() - {"prefix", "surface"}
-        return OutputSettings(prefix=self.prefix or "SST", **{name: getattr(self, name) for name in shared})

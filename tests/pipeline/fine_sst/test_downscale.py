@@ -19,7 +19,8 @@ from wrfbc.demo.cesm import write_cesm
 from wrfbc.demo.world import World
 from wrfbc.pipeline.convert import convert
 from wrfbc.pipeline.fine_sst.job import downscale
-from wrfbc.pipeline.settings import DownscaleSettings, OutputSettings
+from wrfbc.pipeline.fine_sst.settings import DownscaleSettings
+from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.report.page import html_report
 from wrfbc.wps.filesets import read_values
 from wrfbc.wps.format import read_headers

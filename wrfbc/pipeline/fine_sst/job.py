@@ -15,12 +15,13 @@ from wrfbc.core.remedies import Remedy, spell
 from wrfbc.pipeline.fine_sst.baselines import Baseline, model_stream, observed_stream
 from wrfbc.pipeline.fine_sst.delta import Delta
 from wrfbc.pipeline.fine_sst.output import SmoothSteps, SstStates, Steps, write_netcdf
+from wrfbc.pipeline.fine_sst.settings import DownscaleSettings
 from wrfbc.pipeline.outcome import Outcome, require_room
 from wrfbc.pipeline.output_names import Output, OutputNames
 from wrfbc.pipeline.plan import names_for, with_wps
 from wrfbc.pipeline.resume.fingerprints import input_fingerprints
 from wrfbc.pipeline.resume.smooth_sets import require_joined
-from wrfbc.pipeline.settings import DownscaleSettings, OutputSettings
+from wrfbc.pipeline.settings import OutputSettings
 from wrfbc.pipeline.timetable import Timetable, make_timetable, notice_calendar
 from wrfbc.pipeline.write import StepWriter, write_files
 from wrfbc.runtime.namelist import as_string
